@@ -1,0 +1,1 @@
+"""Fault detection and isolation for wind turbines and wind farms."""

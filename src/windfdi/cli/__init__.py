@@ -1,0 +1,3 @@
+"""The windfdi command."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""What to do about a finding, in closed loop."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Recordings, the signal vocabulary, findings and errors."""
+
+__all__: list[str] = []

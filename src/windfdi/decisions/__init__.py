@@ -1,0 +1,3 @@
+"""Thresholds and sequential tests, which turn a residual into an alarm."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Scoring against the true faults, and Monte Carlo studies."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Monitoring a live feed."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Diagnosis methods: residuals, decisions and isolation."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""One reproduction for each paper."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Simulators, with their wind, sensors and faults."""
+
+__all__: list[str] = []

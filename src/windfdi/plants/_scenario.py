@@ -1,0 +1,53 @@
+"""What every scenario has, whichever plant it runs on."""
+
+from __future__ import annotations
+
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from windfdi.core._truth import Run
+
+
+class Section(BaseModel):
+    """A table of a scenario file. An unknown key is an error, because it is usually a typing mistake."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Fault(Section):
+    target: str  # a sensor's signal, or a component
+    kind: str
+    size: float | None = None
+    start: float = Field(ge=0)
+    end: float | None = None
+    ramp: float = Field(default=0, ge=0)  # seconds to come in, and to go out
+    turbine: str | int | None = None
+    label: str = ""
+
+
+class Scenario(Section):
+    """Each plant subclasses this with its own settings."""
+
+    version: Literal[1] = 1
+    plant: str
+    name: str = ""
+    summary: str = ""
+    duration: float = Field(gt=0)
+    faults: tuple[Fault, ...] = ()
+
+    def run(self, seed: int, *, spread: bool = False) -> Run:
+        """Simulate. With `spread`, the plant's parameters are drawn too; the seed fixes every draw."""
+        raise NotImplementedError
+
+    def shuffled(self, random: np.random.Generator) -> Self:
+        """The same kinds of fault at other times, and on other blades, sensors, phases or turbines."""
+        raise NotImplementedError
+
+    def scaled(self, factor: float) -> Self:
+        """Each fault `factor` times as far from health, where it has a size."""
+        raise NotImplementedError
+
+    def healthy(self) -> Self:
+        return self.model_copy(update={"faults": ()})

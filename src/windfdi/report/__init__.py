@@ -1,0 +1,3 @@
+"""Offline HTML reports."""
+
+__all__: list[str] = []
