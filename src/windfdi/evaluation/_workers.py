@@ -1,0 +1,124 @@
+"""One function over many items: in this process, on the local cores, or on a Dask cluster."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from functools import partial
+from typing import Any, Self, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from windfdi.core._errors import WindfdiError, import_extra
+from windfdi.core._progress import progress
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_CONNECT_SECONDS = 10
+_WORKER_WAIT_SECONDS = 60
+
+
+class Workers:
+    """Use it in a `with` block. `jobs` is the number of local processes; None means one for each core."""
+
+    def __init__(self, jobs: int | None = None, cluster: str | None = None) -> None:
+        if jobs is not None and jobs < 1:
+            raise WindfdiError(f"The number of jobs must be at least 1, not {jobs}.")
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        self.jobs = jobs or cores or 1
+        self.cluster = cluster
+        self._pool: ProcessPoolExecutor | None = None
+        self._client: Any = None
+
+    def __enter__(self) -> Self:
+        if self.cluster:
+            self._connect()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._pool:
+            self._pool.shutdown(cancel_futures=True)
+        if self._client:
+            self._client.close()
+        self._pool = self._client = None
+
+    def map(self, function: Callable[[Item], Result], items: Iterable[Item], description: str = "") -> list[Result]:
+        """The results, in the order of the items."""
+        results = dict(self.completed(function, list(items), description))
+        return [results[index] for index in range(len(results))]
+
+    def completed(
+        self, function: Callable[[Item], Result], items: Sequence[Item], description: str = ""
+    ) -> Iterator[tuple[int, Result]]:
+        """Each item's index and result, as soon as it is ready."""
+        task = partial(_on_one_thread, function)
+        if self.cluster:
+            results = self._on_cluster(task, items)
+        elif self.jobs == 1 or len(items) < 2:
+            results = enumerate(map(task, items))
+        else:
+            results = self._on_cores(task, items)
+        return progress(results, description, len(items))
+
+    def _on_cores(self, task: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[tuple[int, Result]]:
+        # Forking would copy the locks of Polars' and JAX's threads, and hang.
+        self._pool = self._pool or ProcessPoolExecutor(self.jobs, multiprocessing.get_context("spawn"), _start_worker)
+        futures = {self._pool.submit(task, item): index for index, item in enumerate(items)}
+        try:
+            for future in as_completed(futures):
+                yield futures.pop(future), future.result()
+        except BrokenProcessPool as error:
+            raise WindfdiError("A worker process died, perhaps for want of memory. Try fewer --jobs.") from error
+
+    def _on_cluster(self, task: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[tuple[int, Result]]:
+        import distributed
+
+        client = self._client or self._connect()
+        # The scheduler keeps each task's arguments, so it can rerun the task of a worker that dies.
+        futures = {client.submit(partial(task, item), pure=False): index for index, item in enumerate(items)}
+        try:
+            for future in distributed.as_completed(list(futures)):
+                yield futures.pop(future), future.result()
+                future.release()
+        except (distributed.KilledWorker, distributed.CancelledError, ConnectionError) as error:
+            raise WindfdiError(f"The cluster at {self.cluster} stopped working: {error}") from error
+
+    def _connect(self) -> Any:
+        distributed = import_extra("distributed", "cluster", "--cluster")
+        try:
+            self._client = distributed.Client(self.cluster, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise WindfdiError(
+                f"No Dask scheduler answers at {self.cluster}. Start one with `dask scheduler`, and give its "
+                "address, such as tcp://HOST:8786."
+            ) from error
+        try:
+            self._client.wait_for_workers(1, timeout=_WORKER_WAIT_SECONDS)
+        except TimeoutError as error:
+            raise WindfdiError(f"{self.cluster} has no workers. Start some with `dask worker ADDRESS`.") from error
+        return self._client
+
+
+def _start_worker() -> None:
+    """Make a local worker leave Ctrl-C to its parent, and die with it."""
+    import signal
+    import threading
+
+    def follow_parent() -> None:
+        parent = multiprocessing.parent_process()
+        assert parent is not None
+        parent.join()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=follow_parent, daemon=True).start()
+
+
+def _on_one_thread(function: Callable[[Item], Result], item: Item) -> Result:
+    # Threaded sums round differently, and a result must not depend on where it ran.
+    with threadpool_limits(1):
+        return function(item)

@@ -1,0 +1,51 @@
+"""Holds rows back until every turbine has reported, so that a farm method sees each moment whole."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from windfdi.core._panel import Panel
+from windfdi.core._recording import Track, join_tracks
+from windfdi.core._types import Tree
+
+# A turbine that lags the newest row by more than the larger of these is not waited for.
+_PATIENCE_STEPS = 3
+_PATIENCE_SECONDS = 10.0
+
+
+class Aligner:
+    def __init__(self, turbines: Sequence[str | None], step: float) -> None:
+        self.turbines = tuple(turbines)
+        self._patience = float(np.fmax(_PATIENCE_STEPS * step, _PATIENCE_SECONDS))
+        self._waiting: dict[str | None, Track] = {}
+        self._released = -np.inf
+
+    def push(self, tracks: Mapping[str | None, Track], latest: Mapping[str | None, float]) -> Panel:
+        """Take new rows, and return the moments that are now complete. `latest` is each turbine's last time."""
+        for turbine in self.turbines:
+            if turbine in tracks:
+                held = [self._waiting[turbine]] if turbine in self._waiting else []
+                self._waiting[turbine] = join_tracks([*held, tracks[turbine]])
+        reached = [latest.get(turbine, -np.inf) for turbine in self.turbines]
+        return self.release(max(min(reached), max(reached) - self._patience))
+
+    def release(self, until: float = np.inf) -> Panel:
+        ready = {}
+        for turbine, track in list(self._waiting.items()):
+            first, last = np.searchsorted(track.time, (self._released, until), side="right")
+            if last > first:
+                ready[turbine] = track.rows(first, last)
+            if max(first, last) == len(track):
+                del self._waiting[turbine]
+            else:
+                self._waiting[turbine] = track.rows(max(first, last))
+        self._released = max(self._released, until)
+        return Panel(ready, self.turbines)
+
+    def snapshot(self) -> Tree:
+        waiting = [[turbine, track.time, track.signals] for turbine, track in self._waiting.items()]
+        return {"released": self._released, "waiting": waiting}
+
+    def restore(self, saved: Tree) -> None:
+        self._released = saved["released"]
+        self._waiting = {turbine: Track(time, signals) for turbine, time, signals in saved["waiting"]}
