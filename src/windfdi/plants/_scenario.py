@@ -2,12 +2,23 @@
 
 from __future__ import annotations
 
-from typing import Literal, Self
+from pathlib import Path
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, model_validator
 
 from windfdi.core._truth import Run
+
+
+def _beside_scenario(name: str, info: ValidationInfo) -> str:
+    path = Path((info.context or {}).get("folder", "")) / Path(name).expanduser()
+    if not path.is_file():
+        raise ValueError(f"there is no file {path}. Give its path from the scenario's folder")
+    return str(path.resolve())
+
+
+FileName = Annotated[str, AfterValidator(_beside_scenario)]
 
 
 class Section(BaseModel):
@@ -25,6 +36,12 @@ class Fault(Section):
     ramp: float = Field(default=0, ge=0)  # seconds to come in, and to go out
     turbine: str | int | None = None
     label: str = ""
+
+    @model_validator(mode="after")
+    def _check_window(self) -> Self:
+        if self.end is not None and self.end <= self.start:
+            raise ValueError(f"it ends at {self.end:g} s and starts at {self.start:g} s. Put 'end' after 'start'")
+        return self
 
 
 class Scenario(Section):

@@ -1,0 +1,80 @@
+"""Finding and reading scenarios."""
+
+import os
+import tomllib
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from windfdi.core._errors import WindfdiError, suggest
+from windfdi.core._lazy import load
+from windfdi.plants._text import read_text
+
+if TYPE_CHECKING:
+    from windfdi.plants._scenario import Scenario
+
+PLANTS = {
+    "benchmark": "windfdi.plants._benchmark:BenchmarkScenario",
+    "dfig": "windfdi.plants._dfig:DfigScenario",
+    "farm": "windfdi.plants._farm:FarmScenario",
+}
+_FOLDER = Path(__file__).with_name("scenarios")
+
+
+def _built_in_files() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(_FOLDER.glob("*.toml"), key=lambda path: path.stem)}
+
+
+def built_in_scenarios() -> dict[str, str]:
+    """Each built-in scenario's name and summary."""
+    return {name: _parse(path).get("summary", "") for name, path in _built_in_files().items()}
+
+
+def load_scenario(name_or_path: str | os.PathLike[str]) -> "Scenario":
+    """A built-in scenario by its name, or the one in a TOML file."""
+    built_in = _built_in_files()
+    path = built_in.get(os.fspath(name_or_path), Path(name_or_path))
+    if not path.suffix and not os.path.isfile(path):
+        raise WindfdiError(f"There is no scenario '{name_or_path}'. {suggest(str(name_or_path), built_in)}")
+    settings = _with_base(_parse(path), path) | {"name": _parse(path).get("name", path.stem)}
+    return build_scenario(settings, str(path), path.parent)
+
+
+def build_scenario(settings: dict[str, Any], place: str = "scenario", folder: Path = Path()) -> "Scenario":
+    """Check a scenario's settings. Errors begin with `place`, and file names start from `folder`."""
+    from pydantic import ValidationError
+
+    from windfdi.plants._mistakes import explain
+
+    plant = settings.get("plant")
+    if plant is None:
+        raise WindfdiError(f"{place}: 'plant' is missing. Add a first line such as plant = \"benchmark\".")
+    if str(plant) not in PLANTS:
+        raise WindfdiError(f"{place}: there is no plant '{plant}'. {suggest(str(plant), PLANTS)}")
+    if settings.get("version", 1) != 1:
+        raise WindfdiError(f"{place}: this windfdi reads scenarios of version 1 only. Write version = 1, or upgrade.")
+    model = load(PLANTS[plant])
+    try:
+        return model.model_validate(settings, context={"folder": folder})
+    except ValidationError as error:
+        raise WindfdiError(f"{place}: {explain(error, model)}") from None
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise WindfdiError(f"{path}: this is not valid TOML: {error}. Mend that line.") from None
+
+
+def _with_base(settings: dict[str, Any], path: Path) -> dict[str, Any]:
+    """Fill in from the built-in scenario that `base` names. Tables merge key by key; lists are replaced whole."""
+    if "base" not in settings:
+        return settings
+    name, built_in = str(settings.pop("base")), _built_in_files()
+    if name not in built_in:
+        raise WindfdiError(f"{path}: 'base' must name a built-in scenario, not '{name}'. {suggest(name, built_in)}")
+    merged = _with_base(_parse(built_in[name]), built_in[name]) | {"summary": ""}
+    for key, value in settings.items():
+        both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
+        merged[key] = merged[key] | value if both_tables else value
+    return merged
