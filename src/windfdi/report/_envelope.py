@@ -1,0 +1,63 @@
+"""Thinning a signal for drawing, without hiding a spike."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from windfdi.core._types import Array
+
+
+class Envelope:
+    """The lowest, highest and mean value in each bucket of time. Rows may come in any number of pieces."""
+
+    def __init__(self, edges: Array) -> None:
+        self.edges = edges
+        buckets = len(edges) - 1
+        self._low, self._high, self._first, self._last = np.full((4, buckets), np.nan)
+        self._sum, self._count = np.zeros((2, buckets))
+
+    def add(self, time: Array, values: ArrayLike) -> None:
+        """Take rows in order of time."""
+        if not len(time) or time[-1] < self.edges[0] or time[0] > self.edges[-1]:
+            return
+        bounds = np.searchsorted(time, self.edges)
+        bounds[-1] = np.searchsorted(time, self.edges[-1], side="right")
+        used = np.flatnonzero(np.diff(bounds))
+        if not len(used):
+            return
+        inside = np.broadcast_to(np.asarray(values, dtype=float), time.shape)[bounds[0] : bounds[-1]]
+        known = np.isfinite(inside)
+        inside, starts = np.where(known, inside, np.nan), bounds[used] - bounds[0]
+        self._low[used] = np.fmin(self._low[used], np.fmin.reduceat(inside, starts))
+        self._high[used] = np.fmax(self._high[used], np.fmax.reduceat(inside, starts))
+        self._first[used] = np.fmin(self._first[used], time[bounds[used]])
+        self._last[used] = time[bounds[used + 1] - 1]
+        self._sum[used] += np.add.reduceat(np.where(known, inside, 0.0), starts)
+        self._count[used] += np.add.reduceat(known.astype(float), starts)
+
+    @property
+    def empty(self) -> bool:
+        return not self._count.any()
+
+    def means(self) -> Array:
+        return self._sum / np.where(self._count > 0, self._count, np.nan)
+
+    def line(self) -> tuple[Array, Array]:
+        """Points that pass through each bucket's extremes, and break where values are missing."""
+        used = np.flatnonzero(np.isfinite(self._first))
+        low, high, means = self._low[used], self._high[used], self.means()[used]
+        falling = np.diff(means, append=means[-1:]) < 0  # so that a slope is not drawn as a saw
+        x = np.column_stack([self._first[used], self._last[used]])
+        y = np.column_stack([np.where(falling, high, low), np.where(falling, low, high)])
+        wanted = np.column_stack([np.ones(len(used), bool), (x[:, 1] > x[:, 0]) | (high > low)])
+        return x[wanted], y[wanted]
+
+
+def thin(x: ArrayLike, y: ArrayLike, buckets: int = 1000) -> tuple[Array, Array]:
+    """A line of any length as at most 2 × `buckets` points."""
+    across, up = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
+    if len(across) <= 2 * buckets:
+        return across, up
+    order = np.argsort(across, kind="stable")
+    envelope = Envelope(np.linspace(np.nanmin(across), np.nanmax(across), buckets + 1))
+    envelope.add(across[order], up[order])
+    return envelope.line()
