@@ -1,0 +1,79 @@
+"""What the checks share: measurements by grid cycle, and the verdicts drawn from them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from windfdi.core._types import Array
+from windfdi.residuals._currents._phases import Values
+
+HISTORY = 128  # cycles kept, which is more than the longest average
+
+
+class History:
+    """Measurements with one row a cycle: the `count` new cycles, after `HISTORY` earlier ones or NaN."""
+
+    def __init__(self, earlier: Mapping[str, Values], new: Mapping[str, Values], count: int) -> None:
+        self.count = count
+        self.columns = {
+            name: np.concatenate([earlier.get(name, np.full((HISTORY, *values.shape[1:]), np.nan)), values])
+            for name, values in new.items()
+        }
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.columns
+
+    def __getitem__(self, name: str) -> Values:
+        return self.columns[name]
+
+    def kept(self) -> dict[str, Values]:
+        return {name: values[-HISTORY:].copy() for name, values in self.columns.items()}
+
+    def now(self, values: Values) -> Values:
+        return values[-self.count :]
+
+    def last(self, values: Values, cycles: int) -> Values:
+        """For each new cycle, the `cycles` that end with it, along a new last axis."""
+        return sliding_window_view(values[-(self.count + cycles - 1) :], cycles, axis=0)
+
+    def mean(self, values: Values, cycles: int) -> Values:
+        return np.asarray(self.last(values, cycles).mean(axis=-1))
+
+    def median(self, values: Values, cycles: int) -> Values:
+        """Unlike a mean it ignores a load step or a splice. NaN unless most of the cycles have a value."""
+        if np.iscomplexobj(values):
+            return self.median(values.real, cycles) + 1j * self.median(values.imag, cycles)
+        ordered = np.sort(self.last(values, cycles), axis=-1)  # NaN goes last
+        present = np.isfinite(ordered).sum(axis=-1)
+        middle = np.take_along_axis(ordered, present[..., None] // 2, axis=-1)[..., 0]
+        return np.where(present > 0.8 * cycles, middle, np.nan)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """One test of one component, for each new cycle."""
+
+    component: str
+    level: Array  # the statistic over its threshold; NaN where the test could not be made
+    lag: Array | float  # cycles from a fault's onset to its detection
+    size: Array
+    describe: Callable[[int], dict[str, Any]]  # the kind and other fields of an alarm at one new cycle
+    signals: Sequence[str]
+    untested: str = "the recording is too short"  # the reason, should `level` never be a number
+    explains: Sequence[str] = ()  # components whose tests this fault upsets
+    doubts: Sequence[str] = ()  # the alternatives of a new alarm, until `describe` rules them out
+    patience: int = 12  # quiet cycles after which the fault has ended
+
+
+def strongest(levels: Sequence[Array], lags: Sequence[float]) -> tuple[Array, Array]:
+    """Of one test at several time scales, the highest level, and the lag of the quickest scale that alarms."""
+    stacked = np.array(levels)
+    return np.fmax.reduce(stacked, axis=0), np.array(lags)[np.argmax(stacked > 1, axis=0)]
+
+
+def highest(values: Values, otherwise: float = 0.0) -> float:
+    """The largest value, NaN aside."""
+    return float(np.fmax.reduce(np.ravel(values), initial=otherwise))

@@ -1,0 +1,136 @@
+"""Shorted stator turns: negative-sequence current that the grid's unbalance does not explain."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from windfdi.core._types import Array, Tree
+from windfdi.methods._current_signature import _slot_harmonic
+from windfdi.methods._current_signature._evidence import History, Verdict, highest, strongest
+from windfdi.methods._current_signature._lines import direction, grid_harmonics
+from windfdi.residuals._currents._cycles import Cycles
+from windfdi.residuals._currents._phases import AXES, Values, phases_of
+
+QUICK, SLOW = 3, 15  # cycles
+# A machine's leakage reactance is at least an eighth of its rated impedance.
+LARGEST_ADMITTANCE = 8.0
+LOWEST_LOAD = 0.25  # of the rated current, assumed when no model knows better
+
+
+class Limit(NamedTuple):
+    """A limit on the negative sequence: the larger of two shares."""
+
+    of_load: float
+    of_harmonics: float  # a grid that drives much harmonic current drives as much by its unbalance
+
+
+NOMINAL = Limit(0.025, 0.75)
+SHARP = Limit(0.01, 0.55)  # with a model, or with the grid's part taken out
+
+
+def measure(cycles: Cycles) -> dict[str, Values]:
+    clock = np.exp(1j * cycles.turn * cycles.rows * (cycles.first + np.arange(len(cycles.ends))))
+    return _slot_harmonic.measure(cycles) | {"clock": clock}
+
+
+def _loaded(history: History) -> Values:
+    """Whether enough current flows to show the grid's phase."""
+    return np.abs(history["stator_current.positive"]) > 3 * grid_harmonics(history, "stator_current")
+
+
+def _reference(history: History) -> Values:
+    """The direction of the voltage, signed so that generated current lies along it; failing that, a nominal grid's."""
+    current = history["stator_current.positive"]
+    if "grid_voltage.positive" not in history:
+        return np.where(_loaded(history), direction(current), history["clock"])
+    voltage = history["grid_voltage.positive"]
+    return direction(voltage * np.where((current * voltage.conj()).real < 0, -1, 1))
+
+
+def _unexplained(history: History, cycles: int, learned: Tree | None) -> Values:
+    """The negative sequence, less the nearest current that the measured voltage could drive through a sound machine."""
+    reference = _reference(history)
+    current = history.median(history["stator_current.negative"] * reference, cycles)
+    if "grid_voltage.positive" not in history:
+        return current
+    positive = history["grid_voltage.positive"]
+    unbalance = history.median(history["grid_voltage.negative"] * direction(positive) / np.abs(positive), cycles)
+    load = history.median(np.abs(history["stator_current.positive"]), cycles)
+    rated = np.maximum(load / LOWEST_LOAD, learned["largest_load"] if learned else 0)
+    # A sound machine absorbs the negative sequence, as a resistance and an inductance: the current that it sends out
+    # lies 180° to 270° ahead of this backward phasor. A short sends it out through the grid's impedance instead.
+    angle = np.angle(current / (unbalance * np.exp(1j * np.radians(225))))
+    outside = angle - np.clip(angle, -np.radians(70), np.radians(70))
+    reach = np.clip(np.abs(current) * np.cos(outside), 0, LARGEST_ADMITTANCE * rated * np.abs(unbalance))
+    return current - reach * direction(current) * np.exp(-1j * outside)
+
+
+def _level(history: History, negative: Values, cycles: int, limit: Limit, healthy: float) -> Array:
+    allowed = np.maximum(
+        limit.of_load * np.abs(history["stator_current.positive"]), limit.of_harmonics * _harmonics(history)
+    )
+    noise = 6 * history.median(history["stator_current.noise"], cycles) / np.sqrt(cycles)
+    return np.asarray(np.abs(negative) / np.maximum(history.median(allowed, cycles), np.maximum(noise, 1.4 * healthy)))
+
+
+def _harmonics(history: History) -> Array:
+    return grid_harmonics(history, "stator_current") * ("grid_voltage.positive" not in history)
+
+
+def learn(histories: list[History]) -> Tree:
+    loads = [highest(h.median(np.abs(h["stator_current.positive"]), SLOW)) for h in histories]
+    learned: Tree = {"largest_load": max(loads)}
+    learned["negative_sequence"] = max(highest(np.abs(_unexplained(h, SLOW, learned))) for h in histories)
+    return learned | {"slot_harmonic": _slot_harmonic.learn(histories)}
+
+
+def judge(history: History, cycles: Cycles, learned: Tree | None) -> list[Verdict]:
+    has_voltage = "grid_voltage.positive" in history
+    healthy = learned["negative_sequence"] if learned else 0.0
+    quick, slow = (_unexplained(history, length, learned) for length in (QUICK, SLOW))
+    # Three cycles are few, so each of them must show twice the limit, in one direction.
+    each = history.last(history["stator_current.negative"] * _reference(history), QUICK)
+    steady = np.abs(each - each.mean(axis=1, keepdims=True)).max(axis=1) < 0.4 * np.abs(quick)
+    quick_level = _level(history, quick, QUICK, NOMINAL, healthy) / 2 * steady
+    sharp_level = _level(history, slow, SLOW, SHARP, healthy)
+    slow_level = sharp_level if learned else _level(history, slow, SLOW, NOMINAL, healthy)
+
+    mirror, mirror_lag, mirror_known = _slot_harmonic.asymmetry(history, learned and learned["slot_harmonic"])
+    if not has_voltage:
+        slow_level = np.where(np.isnan(mirror), slow_level, np.minimum(slow_level, np.maximum(mirror, slow_level / 2)))
+    # How symmetric a sound machine is depends on its build, so without a model the negative sequence must agree.
+    mirror_level = np.where(mirror_known, mirror, np.minimum(mirror, sharp_level))
+    level, lag = strongest([quick_level, slow_level], [QUICK + 1, SLOW / 2 + 1])
+    lag = np.where(level > 1, lag, np.maximum(mirror_lag, SLOW / 2 + 1))
+    negative = np.where(np.isnan(slow) | (np.abs(quick - slow) > 0.5 * np.abs(quick)) & (quick_level > 1), quick, slow)
+    loaded = history.now(_loaded(history))
+
+    # The fault loop draws current in phase with its own winding's voltage.
+    phases = cycles.grid.sense * np.argmax((-negative[:, None] * AXES).real, axis=1) % 3 + 1
+
+    def describe(index: int) -> dict[str, Any]:
+        fields: dict[str, Any] = {
+            "kind": "short_circuit",
+            "unit": "A",
+            "detail": "The size is negative-sequence current.",
+        }
+        if has_voltage or mirror[index] > 1:
+            fields["alternatives"] = ()
+        if (has_voltage or loaded[index]) and not sharp_level[index] < 1:
+            phase = int(phases[index])
+            fields |= {"extra": {"phase": phase}, "detail": f"Most likely on phase L{phase}. {fields['detail']}"}
+        return fields
+
+    signals = phases_of("stator_current") + (phases_of("grid_voltage") if has_voltage else ())
+    return [
+        Verdict(
+            "stator_winding",
+            np.fmax(level, mirror_level),
+            lag,
+            np.abs(negative),
+            describe,
+            signals,
+            explains=("rotor_side_converter", "grid_side_converter", "dc_link", "generator_bearing"),
+            doubts=("grid",),
+        )
+    ]

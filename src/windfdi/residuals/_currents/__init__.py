@@ -1,0 +1,1 @@
+"""Three-phase signals, cut into grid cycles."""
