@@ -28,7 +28,7 @@ CALM = 1.5  # m/s; cups stall below this, and then read their calibration offset
 NOISY = 0.45  # roughness above which noise, not motion, sets the changes of a fast signal
 PITCH_MOVE = 3.0  # deg; a command may go this far past the blade's stop
 SPEED_MOVE = 0.03  # share of the speed; more than a shaft's twist, or rounding to three digits, can hide
-WIND_VEER = 60.0  # deg; a producing turbine yaws long before this
+WIND_VEER = 40.0  # deg; a producing turbine yaws long before this
 
 
 @compiled
@@ -41,7 +41,8 @@ def turbine_state(rules: Records, sensors: Records) -> int:
             share = 0.5 if rule.kind == SPEED else 0.05
             known = rule.physical or sensor.runs >= 10 * ENOUGH_RUNS
             floor = rule.running if rule.physical else sensor.low + share * (sensor.high - sensor.low)
-            if known and sensor.value > max(floor, share * sensor.high) and _alive(sensor):
+            rated = sensor.runs >= ENOUGH_RUNS and sensor.value >= sensor.high  # where it may rightly stand still
+            if known and sensor.value > max(floor, share * sensor.high) and (rated or _alive(sensor)):
                 return RUNNING
             state = RESTING
     return state
@@ -65,6 +66,9 @@ def run_surprise(
     rows, surprise = sensor.run - sensor.frozen, 0.0
     still = _at_rest(rule, sensor)
     saturated = rule.kind not in (WIND, VANE, AIR, TEMPERATURE) and _at_its_limit(rule, sensor)
+    # Had the shaft settled or met a limit, its other sensor would stand still too.
+    alone = rule.kind == SPEED and rule.partners[0] >= 0 and _alive(sensors[rule.partners[0]])
+    saturated = saturated and not alone
 
     if not still and not saturated and _noisy(rule, sensor, settings):
         surprise = (rows / sensor.hold - 1) * -math.log(_repeat_chance(sensor))
@@ -79,9 +83,12 @@ def run_surprise(
         sensor.exposed += 1
     length = sensor.exposed + 1
     long_enough = length >= max(rule.shortest, 2 * sensor.longest)
-    if long_enough and not saturated and _judged_by_its_past(rule, sensor, settings):
+    judged = _judged_by_its_past(rule, sensor, settings) or (alone and settings.sampled and _changing_freely(sensor))
+    if long_enough and judged and not saturated:
         # The longest of N runs is passed once in N; beyond it the chance falls as a power of the length.
-        surprise = max(surprise, math.log(sensor.runs) + rule.tail * math.log(length / sensor.longest))
+        # A coarsely rounded wind lingers as a temperature does.
+        tail = min(rule.tail, 4.0) if rule.kind in (WIND, VANE) and sensor.mean_run > 1.5 * sensor.hold else rule.tail
+        surprise = max(surprise, math.log(sensor.runs) + tail * math.log(length / sensor.longest))
     return surprise
 
 
@@ -176,6 +183,8 @@ def _contradicted(
 ) -> bool:
     if still and rule.kind in (WIND, SPEED):
         return state == RUNNING and (rule.physical or sensor.runs >= ENOUGH_RUNS) and _was_ever_used(rule, sensor)
+    if rule.kind == NACELLE and state != RUNNING:  # in a calm it need not face the wind
+        return False
     if rule.partners[0] >= 0 and _partners_moved(rule, sensor, sensors, settings):
         return state == RUNNING or (state == NO_SIGN and rule.kind == PITCH)
     return not still and settings.averaged and _above_its_ceiling(sensor, sensors, settings)
@@ -202,7 +211,8 @@ def _partners_moved(rule: Record, sensor: Record, sensors: Records, settings: Se
         if not partner.present or partner.stuck:
             continue
         move = abs(partner.value - sensor.anchors[slot])
-        resolution = sensor.resolution if sensor.runs >= ENOUGH_RUNS else 0.0
+        # A speed that has never moved may be rounded very coarsely.
+        resolution = sensor.resolution if sensor.runs else (0.2 * abs(sensor.value) if rule.kind == SPEED else 0.0)
         if rule.kind == SPEED:
             far = abs(sensor.anchors[slot]) * max(SPEED_MOVE, 3 * resolution / abs(sensor.value))
         elif rule.kind == PITCH:
