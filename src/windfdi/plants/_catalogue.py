@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 PLANTS = {
     "benchmark": "windfdi.plants._benchmark:BenchmarkScenario",
-    "dfig": "windfdi.plants._dfig:DfigScenario",
+    "dfig": "windfdi.plants._dfig._scenario:DfigScenario",
     "farm": "windfdi.plants._farm:FarmScenario",
 }
 _FOLDER = Path(__file__).with_name("scenarios")

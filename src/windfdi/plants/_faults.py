@@ -35,7 +35,10 @@ class TurbineFault(Fault):
         return int(self.target[-1]) - 1
 
     def effect(self, slot: int, change: Change, size: float | None) -> Effect:
-        return Effect(slot, change, nan if size is None else size, self.start, self.end or inf, self.ramp)
+        # An abrupt fault from time 0 was there before, while a plant settled.
+        earlier = self.start == self.ramp == 0 and size is not None and change != Change.DRIFT
+        start = -inf if earlier else self.start
+        return Effect(slot, change, nan if size is None else size, start, self.end or inf, self.ramp)
 
     def changed(self, **fields: object) -> Self:
         return self.model_copy(update=fields)

@@ -16,6 +16,7 @@ RATIO_STEP, PITCH_STEP, LOWEST_PITCH = 0.05, 0.25, -10.0
 RATIOS = np.arange(321) * RATIO_STEP
 PITCHES = LOWEST_PITCH + np.arange(421) * PITCH_STEP
 
+_BLADE_EFFICIENCY = 0.82  # what drag and tip losses leave of an ideal disc's power; gives a Ct of 0.8 at the peak
 _PEAK, _PEAK_RATIO = 0.4554, 8.0  # of the formula's power coefficient
 # Fitted to the 4.8 MW benchmark's surface. Rows are powers of sin β, columns powers of λ.
 _ATTACHED = ((0.080008, 0.001893, -0.00058807), (0.22798, -0.13168, 0.012612), (-0.96507, 0.40717, -0.058502))
@@ -46,6 +47,13 @@ def torque_surface(turbine: Turbine, table: str | None = None) -> Array:
         )
     by_pitch = np.array([np.interp(PITCHES, pitches, row) for row in values])
     return np.column_stack([np.interp(RATIOS, ratios, column) for column in by_pitch.T])
+
+
+def thrust_surface(torque: Array) -> Array:
+    """Ct on the same grid, from the slowing of the air that momentum theory needs for the power taken."""
+    slowing = np.linspace(-0.5, 1 / 3, 64)
+    ideal = RATIOS[:, None] * torque / _BLADE_EFFICIENCY
+    return np.interp(ideal, 4 * slowing * (1 - slowing) ** 2, 4 * slowing * (1 - slowing))
 
 
 @cache

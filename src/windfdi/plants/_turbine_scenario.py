@@ -20,8 +20,10 @@ if TYPE_CHECKING:
     from windfdi.plants._simulator import Simulator
 
 MOST_ROWS = 50_000_000  # some 6 GB in memory
-_ANY_SIGN = {"pitch_min", "anemometer_bias", "shear_exponent", "reactive_power_ref"}
-_MAY_BE_ZERO = re.compile(r"friction|shaft_damping|hysteresis|tower_radius|proportional|load_|line_")
+_ANY_SIGN = {"pitch_min", "anemometer_bias", "shear_exponent", "reactive_power_ref", "converter_reactive_power"}
+_MAY_BE_ZERO = re.compile(
+    r"friction|shaft_damping|hysteresis|tower_radius|proportional|local_load|line_|unbalance|harmonic|esr"
+)
 
 
 class Actuator(Section):
@@ -34,7 +36,9 @@ class Actuator(Section):
 
 class Sensors(Section):
     noise: float = Field(default=1, ge=0)  # a factor on every standard deviation
-    deviation: dict[str, Annotated[float, Field(ge=0)]] = {}  # other standard deviations, by signal
+    deviation: dict[str, Annotated[float, Field(ge=0)]] = Field(
+        default_factory=dict
+    )  # other standard deviations, by signal
 
 
 class Logger(Section):
@@ -43,13 +47,13 @@ class Logger(Section):
     step: float | None = Field(default=None, gt=0)  # s
     average: bool = False  # each row is the mean since the last row, not one sample
     columns: tuple[str, ...] | None = Field(default=None, min_length=1)
-    rounding: dict[str, Annotated[float, Field(gt=0)]] = {}  # resolution, by signal
+    rounding: dict[str, Annotated[float, Field(gt=0)]] = Field(default_factory=dict)  # resolution, by signal
 
 
 class TurbineScenario(Scenario):
     faults: tuple[TurbineFault, ...] = ()
     wind: Wind = Wind()
-    parameters: dict[str, float] = {}
+    parameters: dict[str, float] = Field(default_factory=dict)
     rotor_table: FileName | None = None
     actuators: tuple[Actuator, ...] = ()
     sensors: Sensors = Sensors()
