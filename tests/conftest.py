@@ -1,5 +1,6 @@
 import os
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -21,3 +22,29 @@ def data():
     if not folder:
         pytest.skip("WINDFDI_DATA does not name the folder of real recordings")
     return Path(folder)
+
+
+@pytest.fixture(autouse=True)
+def _private_cache(tmp_path_factory, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.getbasetemp() / "cache"))
+
+
+@pytest.fixture
+def command(monkeypatch, capsys):
+    """Runs `windfdi ARGUMENTS` in this process, and returns its status, output and notes."""
+    from windfdi.cli import main
+
+    def run(*arguments):
+        monkeypatch.setattr("sys.argv", ["windfdi", *map(str, arguments)])
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return Finished(stop.value.code or 0, *capsys.readouterr())
+
+    return run
+
+
+class Finished(NamedTuple):
+    status: int
+    out: str
+    err: str

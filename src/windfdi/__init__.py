@@ -7,6 +7,7 @@ from windfdi.core._lazy import lazy_exports as _lazy_exports
 if TYPE_CHECKING:
     from windfdi._api._diagnosis import Diagnosis, diagnose
     from windfdi._api._fit import fit, refit
+    from windfdi._api._studies import evaluate, reproduce, simulate
     from windfdi.core._errors import NotEnoughDataError, WindfdiError
     from windfdi.core._finding import Finding
     from windfdi.core._panel import Panel
@@ -28,9 +29,12 @@ __all__ = [
     "WindfdiError",
     "check_method",
     "diagnose",
+    "evaluate",
     "fit",
     "read",
     "refit",
+    "reproduce",
+    "simulate",
 ]
 
 __getattr__ = _lazy_exports(
@@ -47,9 +51,12 @@ __getattr__ = _lazy_exports(
         "WindfdiError": ".core._errors",
         "check_method": ".evaluation._contract",
         "diagnose": "._api._diagnosis",
+        "evaluate": "._api._studies",
         "fit": "._api._fit",
         "read": ".io._read",
         "refit": "._api._fit",
+        "reproduce": "._api._studies",
+        "simulate": "._api._studies",
     },
 )
 

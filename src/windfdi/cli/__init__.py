@@ -1,3 +1,5 @@
 """The windfdi command."""
 
-__all__: list[str] = []
+from windfdi.cli._app import main
+
+__all__ = ["main"]

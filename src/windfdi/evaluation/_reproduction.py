@@ -22,3 +22,19 @@ class Reproduction:
     notes: Sequence[str] = ()  # the number of runs, the budget, the seeds
     tables: Sequence[Table] = ()
     plots: Sequence[Plot] = ()
+
+    def comparison(self) -> Table:
+        """The rows as a table. Each remark stands once, in the caption."""
+        remarks = list(dict.fromkeys(row.remark for row in self.rows if row.remark))
+        rows: list[list[str | float | None]] = [
+            [
+                row.figure,
+                row.published,
+                row.measured,
+                "lower" if row.lower_is_better else "higher",
+                f"({remarks.index(row.remark) + 1})" if row.remark else "",
+            ]
+            for row in self.rows
+        ]
+        caption = "\n".join(f"({number}) {remark}" for number, remark in enumerate(remarks, 1))
+        return Table("Ours beside the paper's", ["figure", "published", "measured", "better is", ""], rows, caption)

@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
-from windfdi.core._finding import Finding, to_seconds
+from windfdi.core._exhibits import Table
+from windfdi.core._finding import Finding, moment_text, to_moment, to_seconds
 from windfdi.core._truth import TrueFault
+from windfdi.core._wording import count_text, duration_text
 
 # A finding raised just after a fault has ended still counts for it, up to this share of the fault's length.
 _GRACE = 0.1
@@ -56,6 +59,14 @@ class Score:
     false_findings: tuple[Finding, ...]  # those that name nothing faulty at the time, wrong names included
     repeats: tuple[Finding, ...]  # further findings on a fault that was already named
 
+    def to_dict(self) -> dict[str, Any]:
+        figures = ("detected", "isolated", "delay", "end_error", "size_error")
+        return {
+            "faults": [asdict(v.fault) | {name: getattr(v, name) for name in figures} for v in self.verdicts],
+            "false_findings": len(self.false_findings),
+            "repeated_findings": len(self.repeats),
+        }
+
 
 def score(findings: Sequence[Finding], truth: Sequence[TrueFault]) -> Score:
     """Match each finding to the fault that it names. An ambiguous finding counts for its first component only."""
@@ -86,3 +97,24 @@ def score(findings: Sequence[Finding], truth: Sequence[TrueFault]) -> Score:
 def _during(finding: Finding, fault: TrueFault) -> bool:
     last = math.inf if fault.end is None else fault.end + _GRACE * (fault.end - fault.start)
     return fault.start - 1e-6 <= to_seconds(finding.detected) <= last
+
+
+def score_table(result: Score, timestamped: bool = False) -> Table:
+    rows: list[list[str | float | None]] = []
+    for verdict in sorted(result.verdicts, key=lambda verdict: verdict.fault.start):
+        fault, error = verdict.fault, verdict.size_error
+        missed = "missed" if fault.visible else "cannot show"
+        rows.append(
+            [
+                " ".join(filter(None, (fault.turbine, fault.component))),
+                fault.kind.replace("_", " "),
+                moment_text(to_moment(fault.start, timestamped)),
+                missed if verdict.delay is None else duration_text(verdict.delay),
+                None if error is None else f"{100 * error:.0f} %",
+            ]
+        )
+    named = sum(verdict.isolated for verdict in result.verdicts)
+    false = count_text(len(result.false_findings), "false finding")
+    repeats = f" and {count_text(len(result.repeats), 'repeat')}" if result.repeats else ""
+    caption = f"{named} of {len(rows)} named rightly, with {false}{repeats}."
+    return Table("Against the true faults", ["component", "fault", "began", "named after", "size error"], rows, caption)

@@ -14,6 +14,8 @@ from threadpoolctl import threadpool_limits
 
 from windfdi.core._errors import WindfdiError, import_extra
 from windfdi.core._progress import progress
+from windfdi.evaluation._journal import Journal
+from windfdi.evaluation._sharing import core_count
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -25,12 +27,13 @@ _WORKER_WAIT_SECONDS = 60
 class Workers:
     """Use it in a `with` block. `jobs` is the number of local processes; None means one for each core."""
 
-    def __init__(self, jobs: int | None = None, cluster: str | None = None) -> None:
+    def __init__(self, jobs: int | None = None, cluster: str | None = None, journal: Journal | None = None) -> None:
         if jobs is not None and jobs < 1:
             raise WindfdiError(f"The number of jobs must be at least 1, not {jobs}.")
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        self.jobs = jobs or cores or 1
+        self.jobs = jobs or core_count()
         self.cluster = cluster
+        self._journal = journal
+        self._stage = 0
         self._pool: ProcessPoolExecutor | None = None
         self._client: Any = None
 
@@ -39,8 +42,14 @@ class Workers:
             self._connect()
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        if self._journal:
+            self._journal.close(keep=failure is not None)
         if self._pool:
+            if failure:  # a running task may take minutes
+                for process in multiprocessing.active_children():
+                    if process.pid in self._pool._processes:
+                        process.terminate()
             self._pool.shutdown(cancel_futures=True)
         if self._client:
             self._client.close()
@@ -48,21 +57,22 @@ class Workers:
 
     def map(self, function: Callable[[Item], Result], items: Iterable[Item], description: str = "") -> list[Result]:
         """The results, in the order of the items."""
-        results = dict(self.completed(function, list(items), description))
-        return [results[index] for index in range(len(results))]
+        tasks = list(items)
+        self._stage += 1
+        results = self._journal.recall(self._stage) if self._journal else {}
+        left = [index for index in range(len(tasks)) if index not in results]
+        finished = self._finished(partial(_on_one_thread, function), [tasks[index] for index in left])
+        for position, result in progress(finished, description, len(left)):
+            results[left[position]] = result
+            if self._journal:
+                self._journal.keep(self._stage, left[position], result)
+        return [results[index] for index in range(len(tasks))]
 
-    def completed(
-        self, function: Callable[[Item], Result], items: Sequence[Item], description: str = ""
-    ) -> Iterator[tuple[int, Result]]:
+    def _finished(self, task: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[tuple[int, Result]]:
         """Each item's index and result, as soon as it is ready."""
-        task = partial(_on_one_thread, function)
         if self.cluster:
-            results = self._on_cluster(task, items)
-        elif self.jobs == 1 or len(items) < 2:
-            results = enumerate(map(task, items))
-        else:
-            results = self._on_cores(task, items)
-        return progress(results, description, len(items))
+            return self._on_cluster(task, items)
+        return enumerate(map(task, items)) if self.jobs == 1 or len(items) < 2 else self._on_cores(task, items)
 
     def _on_cores(self, task: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[tuple[int, Result]]:
         # Forking would copy the locks of Polars' and JAX's threads, and hang.

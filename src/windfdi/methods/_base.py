@@ -35,6 +35,7 @@ class Method:
     name: ClassVar[str] = ""
     needs: ClassVar[tuple[str, ...]] = ()  # points that must be measured; `pitch_1` is met by `pitch_1_a` too
     sees_farm: ClassVar[bool] = False  # `update` gets a Panel of all turbines, not one turbine's Track
+    wants_labels: ClassVar[bool] = False  # `evaluate` trains it through `fit_labelled`, where the scenario allows
 
     layout: Layout
     state: Tree

@@ -1,0 +1,72 @@
+"""windfdi diagnose"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from windfdi.cli import _options as options
+from windfdi.cli._output import note, notes, print_json, print_table
+
+
+@options.reads_files
+def diagnose(
+    files: options.Files,
+    *,
+    reading: Any,
+    model: options.ModelFile = None,
+    method: options.MethodNames = None,
+    as_json: options.Json = False,
+    csv: Annotated[Path | None, Option("--csv", metavar="FILE", help="Write the findings as a table.")] = None,
+    report: options.Report = None,
+    false_alarms: options.FalseAlarms = None,
+    truth: Annotated[
+        Path | None, Option("--truth", metavar="FILE", help="Score against the .faults.json of `windfdi simulate`.")
+    ] = None,
+    option: options.MethodOptions = None,
+    cluster: options.Cluster = None,
+) -> None:
+    """Name the faults in recordings."""
+    from windfdi._api._diagnosis import Diagnosis
+    from windfdi._api._inputs import as_model
+    from windfdi.evaluation._scoring import score, score_table
+    from windfdi.evaluation._sharing import run_jobs
+    from windfdi.evaluation._truth_file import read_truth
+    from windfdi.io._read import open_sources
+    from windfdi.pipeline._job import Job
+
+    options.check_outputs([csv, report], [*files, model, truth, reading.map, reading.events])
+    methods, learned = options.chosen_methods(method, option), as_model(model)
+    true_faults = read_truth(truth) if truth else None
+    jobs = [Job(source, learned, methods, false_alarms) for source in open_sources(files, reading)]
+    diagnosis = Diagnosis(list(zip(jobs, run_jobs(jobs, cluster), strict=True)))
+    scored = None if true_faults is None else score(diagnosis.findings, true_faults)
+    tables = [score_table(scored, jobs[0].source.layout.timestamped)] if scored else []
+
+    notes(diagnosis.notes)
+    if as_json:
+        print_json(diagnosis.to_dict() | ({"score": scored.to_dict()} if scored else {}))
+    else:
+        from windfdi.cli._findings import print_diagnosis
+
+        print_diagnosis(diagnosis)
+        for table in tables:
+            print_table(table)
+    if csv:
+        _write_csv(diagnosis.to_dict()["findings"], csv)
+    if report:
+        from windfdi.report._diagnosis import write_diagnosis
+
+        write_diagnosis(report, diagnosis._results, tables=tables)
+        note(f"Wrote {report}")
+
+
+def _write_csv(findings: list[dict[str, Any]], path: Path) -> None:
+    from dataclasses import fields
+
+    from windfdi.core._finding import Finding
+    from windfdi.io._write import write_rows
+
+    rows = [finding | {name: "; ".join(finding[name]) for name in ("signals", "alternatives")} for finding in findings]
+    write_rows(rows, [field.name for field in fields(Finding)], path)
+    note(f"Wrote {path}")

@@ -1,0 +1,56 @@
+"""A diagnosis in the terminal."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from datetime import datetime
+from typing import TYPE_CHECKING
+
+from windfdi.cli._output import print_table, say
+from windfdi.core._exhibits import Table
+from windfdi.core._finding import Finding, moment_text
+from windfdi.core._wording import component_text, count_text, energy_text, list_text, size_text
+
+if TYPE_CHECKING:
+    from windfdi._api._diagnosis import Diagnosis
+
+_COLUMNS: dict[str, Callable[[Finding], str]] = {
+    "turbine": lambda finding: finding.turbine or "",
+    "component": component_text,
+    "fault": lambda finding: finding.kind.replace("_", " "),
+    "size": size_text,
+    "since": lambda finding: moment_text(finding.onset),
+    "detected": lambda finding: moment_text(finding.detected),
+    "until": lambda finding: "still present" if finding.end is None else moment_text(finding.end),
+    "lost": lambda finding: energy_text(finding.energy_lost) if finding.energy_lost else "",
+    "severity": lambda finding: finding.severity,
+}
+
+
+def findings_table(findings: Sequence[Finding], several_recordings: bool = False) -> Table:
+    if not findings:
+        return Table("No fault found in what was checked.", [], [])
+    cells = {"recording": [finding.recording for finding in findings]} if several_recordings else {}
+    cells |= {name: [text(finding) for finding in findings] for name, text in _COLUMNS.items()}
+    cells = {name: column for name, column in cells.items() if any(column)}
+    rows = [[str(number), *row] for number, row in enumerate(zip(*cells.values(), strict=True), 1)]
+    zone = " (times in UTC)" if isinstance(findings[0].onset, datetime) else ""
+    return Table(f"{count_text(len(findings), 'fault')} found{zone}", ["", *cells], rows)
+
+
+def print_diagnosis(diagnosis: Diagnosis) -> None:
+    print_table(findings_table(diagnosis.findings, len(diagnosis._results) > 1))
+    advice: dict[str, list[str]] = {}
+    for number, finding in enumerate(diagnosis.findings, 1):
+        advice.setdefault(f"{finding.detail} {finding.action}".strip(), []).append(str(number))
+    _print_section("What to do", [f"{', '.join(numbers)}: {text}" for text, numbers in advice.items()])
+    _print_section("Checked", [f"{method}: {list_text(parts, 20)}" for method, parts in diagnosis.checked.items()])
+    _print_section("Not checked", diagnosis.not_checked)
+
+
+def _print_section(title: str, lines: Sequence[str]) -> None:
+    if lines:
+        say(title)
+        for line in lines:
+            say(f"  {line}", indent="    ")
+        say()

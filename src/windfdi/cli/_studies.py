@@ -1,0 +1,108 @@
+"""windfdi evaluate, and windfdi reproduce"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from windfdi.cli import _options as options
+from windfdi.cli._output import note, notes, print_json, print_table, say
+
+if TYPE_CHECKING:
+    from windfdi.core._exhibits import Plot, Table
+    from windfdi.evaluation._workers import Workers
+
+
+def evaluate(
+    scenario: options.ScenarioName,
+    method: Annotated[
+        list[str] | None,
+        Option("--method", metavar="NAME", help="A contestant: a method, FILE.py:CLASS, default or all. Repeatable."),
+    ] = None,
+    runs: Annotated[int, Option("--runs", metavar="N", min=1, help="The number of simulated runs.")] = 20,
+    seed: options.Seed = 0,
+    as_json: options.Json = False,
+    report: options.Report = None,
+    spread: Annotated[bool, Option(help="Draw the plant's parameters for each run.")] = True,
+    shuffle: Annotated[bool, Option(help="Draw the faults' times and places for each run.")] = True,
+    false_alarms: options.FalseAlarms = None,
+    option: options.MethodOptions = None,
+    jobs: options.Jobs = None,
+    cluster: options.Cluster = None,
+) -> None:
+    """Race methods on many seeded runs of a scenario."""
+    from windfdi.evaluation._standings import Standings
+    from windfdi.evaluation._study import Study, conduct
+    from windfdi.plants._catalogue import load_scenario
+
+    options.check_outputs([report], [Path(scenario)])
+    loaded, methods = load_scenario(scenario), options.chosen_methods(method, option)
+    study = Study(loaded, methods, runs, seed, spread, shuffle, bool(report), false_alarms)
+    settings = (loaded, method, option, runs, seed, spread, shuffle, bool(report), false_alarms)
+    own_code = [file for name in method or () if (file := Path(name.rpartition(":")[0])).is_file()]
+    with _workers(jobs, cluster, settings, own_code) as workers:
+        standings = Standings(study, conduct(study, workers))
+    if as_json:
+        print_json(standings.to_dict())
+    else:
+        _print(standings.title(), standings.notes(), standings.tables())
+    if report:
+        tables = [*standings.tables(), *standings.confusion_matrices()]
+        _report(report, standings.title(), standings.notes(), tables, standings.delay_plots())
+
+
+def reproduce(
+    paper: Annotated[str, Argument(metavar="PAPER", help="A name from `windfdi list`.")],
+    runs: Annotated[int | None, Option("--runs", metavar="N", min=1, help="The number of simulated runs.")] = None,
+    seed: options.Seed = 0,
+    as_json: options.Json = False,
+    report: options.Report = None,
+    jobs: options.Jobs = None,
+    cluster: options.Cluster = None,
+) -> None:
+    """Rerun a paper, and show our figures beside its own."""
+    from windfdi._api._studies import reproduction_dict, run_paper
+
+    options.check_outputs([report])
+    with _workers(jobs, cluster, (paper, runs, seed)) as workers:
+        result = run_paper(paper, workers, runs, seed)
+    tables = [result.comparison(), *result.tables]
+    if as_json:
+        print_json(reproduction_dict(result))
+    else:
+        _print(result.title, result.notes, tables)
+    if report:
+        _report(report, result.title, result.notes, tables, result.plots)
+
+
+@contextmanager
+def _workers(
+    jobs: int | None, cluster: str | None, settings: object, files: Sequence[Path] = ()
+) -> Iterator["Workers"]:
+    from windfdi.evaluation._journal import Journal
+    from windfdi.evaluation._workers import Workers
+
+    journal = Journal(settings, files)
+    try:
+        with Workers(jobs, cluster, journal) as workers:
+            yield workers
+    except KeyboardInterrupt:
+        note("Interrupted. The same command carries on from here.")
+        raise
+    if journal.resumed:
+        notes([f"Resumed an interrupted study: {journal.resumed:,} tasks were done already."])
+
+
+def _print(title: str, remarks: Sequence[str], tables: Sequence["Table"]) -> None:
+    say("\n".join([title, *remarks]) + "\n")
+    for table in tables:
+        print_table(table)
+
+
+def _report(path: Path, title: str, remarks: Sequence[str], tables: Sequence["Table"], plots: Sequence["Plot"]) -> None:
+    from windfdi.report._page import write_study
+
+    write_study(path, title, remarks, tables, plots)
+    note(f"Wrote {path}")
