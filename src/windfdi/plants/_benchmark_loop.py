@@ -4,13 +4,13 @@ from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from windfdi.core._turbines import Turbine
 from windfdi.core._types import Array
 from windfdi.plants._effects import apply_effects
 from windfdi.plants._faults import Part
+from windfdi.plants._kernels import equation, kernel
 from windfdi.plants._mechanics import BLADES, Shaft, blade_load, blade_wind, second_order_step, shaft_step
 
 STEP = 0.01  # s
@@ -72,7 +72,7 @@ def usual_inputs() -> Inputs:
     return Inputs(np.array([weights.get(name, 0.0) for name in SENSORS]), np.zeros(len(SENSORS)))
 
 
-@njit(cache=True, nogil=True)
+@equation
 def _believed(row: Array, inputs: Inputs, first: int, count: int) -> float:
     total = 0.0
     for column in range(first, first + count):
@@ -80,7 +80,7 @@ def _believed(row: Array, inputs: Inputs, first: int, count: int) -> float:
     return total
 
 
-@njit(cache=True, nogil=True)
+@equation
 def _control(turbine: Turbine, state: np.record, speed: float, power: float, target: float) -> tuple[float, float]:
     """The pitch and torque references, for a measured generator speed and power and a power target."""
     error = speed - turbine.rated_speed
@@ -98,7 +98,7 @@ def _control(turbine: Turbine, state: np.record, speed: float, power: float, tar
     return pitch, target / (turbine.generator_efficiency * max(speed, SLOWEST))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def simulate(
     turbine: Turbine,
     surface: Array,

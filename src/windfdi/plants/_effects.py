@@ -5,10 +5,10 @@ from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from windfdi.core._types import Array
+from windfdi.plants._kernels import equation
 
 
 class Change(IntEnum):
@@ -35,7 +35,7 @@ def schedule(effects: Iterable[Effect]) -> NDArray[np.void]:
     return np.array(sorted(effects, key=lambda effect: (effect.change, effect.start)), fields)
 
 
-@njit(cache=True, nogil=True)
+@equation
 def apply_effects(effects: NDArray[np.void], time: float, values: Array) -> None:
     """Change healthy `values` in place into what they are at `time`."""
     for i in range(len(effects)):

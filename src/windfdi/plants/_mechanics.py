@@ -4,10 +4,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from windfdi.core._turbines import Turbine
 from windfdi.core._types import Array
+from windfdi.plants._kernels import equation
 from windfdi.plants._rotor import LOWEST_PITCH, PITCH_STEP, RATIO_STEP
 from windfdi.plants._wind import AZIMUTHS, CALMEST
 
@@ -20,7 +20,7 @@ class Shaft(NamedTuple):
     twist: float  # rad
 
 
-@njit(cache=True, nogil=True)
+@equation
 def look_up(surface: Array, ratio: float, pitch: float) -> float:
     """A rotor coefficient between the nodes of its grid. Outside the grid it keeps the edge's value."""
     row = min(max(0.0, ratio / RATIO_STEP), surface.shape[0] - 1.000001)
@@ -31,7 +31,7 @@ def look_up(surface: Array, ratio: float, pitch: float) -> float:
     return low + (row - i) * (high - low)
 
 
-@njit(cache=True, nogil=True)
+@equation
 def blade_wind(around: Array, turns: float, blade: int, mean: float, hub: float) -> float:
     """The wind at one blade, in m/s, when the rotor has made `turns` revolutions."""
     position = turns + blade / BLADES
@@ -40,14 +40,14 @@ def blade_wind(around: Array, turns: float, blade: int, mean: float, hub: float)
     return max(hub + mean * (around[i] + (position - i) * (around[i + 1] - around[i])), CALMEST)
 
 
-@njit(cache=True, nogil=True)
+@equation
 def blade_load(turbine: Turbine, surface: Array, wind: float, rotor_speed: float, pitch: float) -> float:
     """One blade's thrust in N if `surface` is Ct, or its torque over the rotor's radius if it is Cq."""
     pressure = 0.5 * turbine.air_density * wind**2
     return pressure * np.pi * turbine.radius**2 / BLADES * look_up(surface, turbine.radius * rotor_speed / wind, pitch)
 
 
-@njit(cache=True, nogil=True)
+@equation
 def second_order_step(
     position: float, rate: float, target: float, stiffness: float, friction: float, step: float
 ) -> tuple[float, float]:
@@ -63,7 +63,7 @@ def second_order_step(
     )
 
 
-@njit(cache=True, nogil=True)
+@equation
 def _shaft_rates(turbine: Turbine, shaft: Shaft, efficiency: float, driving: float, braking: float) -> Shaft:
     slip = shaft.rotor_speed - shaft.generator_speed / turbine.gear_ratio
     carried = turbine.shaft_stiffness * shaft.twist + turbine.shaft_damping * slip
@@ -75,7 +75,7 @@ def _shaft_rates(turbine: Turbine, shaft: Shaft, efficiency: float, driving: flo
     )
 
 
-@njit(cache=True, nogil=True)
+@equation
 def _moved(shaft: Shaft, rates: Shaft, time: float) -> Shaft:
     return Shaft(
         shaft.rotor_speed + time * rates.rotor_speed,
@@ -84,7 +84,7 @@ def _moved(shaft: Shaft, rates: Shaft, time: float) -> Shaft:
     )
 
 
-@njit(cache=True, nogil=True)
+@equation
 def shaft_step(
     turbine: Turbine, shaft: Shaft, efficiency: float, driving: float, braking: tuple[float, float, float], step: float
 ) -> Shaft:
@@ -110,7 +110,7 @@ def find_balance(turbine: Turbine, surface: Array, wind: float, torque: Callable
 
     def carried(speed: float, pitch: float) -> float:
         rotor_speed = speed / turbine.gear_ratio
-        coefficient = look_up.py_func(surface, turbine.radius * rotor_speed / wind, pitch)
+        coefficient = look_up(surface, turbine.radius * rotor_speed / wind, pitch)
         driving = 0.5 * turbine.air_density * np.pi * turbine.radius**3 * wind**2 * coefficient
         return driving - turbine.rotor_friction * rotor_speed
 

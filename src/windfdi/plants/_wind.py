@@ -4,11 +4,11 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from numba import njit
 from pydantic import BeforeValidator, Field, model_validator
 
 from windfdi.core._turbines import Turbine
 from windfdi.core._types import Array
+from windfdi.plants._kernels import kernel
 from windfdi.plants._scenario import FileName, Section
 from windfdi.plants._wind_file import read_wind
 
@@ -96,7 +96,7 @@ def _modes(wind: Wind, radius: float) -> tuple[Array, Array]:
     return -poles, wind.intensity * np.sqrt(wind.length_scale / 2) * weights
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _add_turbulence(
     mean: Array, noise: Array, decay: Array, weights: Array, step: float, modes: Array, hub: Array
 ) -> None:

@@ -7,11 +7,11 @@ bus. Stator and rotor currents flow into the machine; the grid-side converter's 
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from windfdi.core._types import Array
 from windfdi.plants._dfig._faults import Slot
 from windfdi.plants._dfig._machine import Machine, Network
+from windfdi.plants._kernels import equation
 
 PHASES = np.exp(2j * np.pi / 3 * np.arange(3))  # the direction of each phase's winding
 CHOPPER_LEVEL, CHOPPER_RESISTANCE = 1.15, 0.25  # of rated DC voltage; Ω. It burns what a grid fault cannot take.
@@ -34,7 +34,7 @@ class Drive(NamedTuple):
     capacitance_lost: float
 
 
-@njit(cache=True, nogil=True)
+@equation
 def currents(machine: Machine, network: Network, circuit: Circuit) -> tuple[complex, complex]:
     """The stator's and the rotor's current: (9), inverted."""
     mutual, scale = machine.magnetising_inductance, network.inverse_determinant
@@ -44,7 +44,7 @@ def currents(machine: Machine, network: Network, circuit: Circuit) -> tuple[comp
     )
 
 
-@njit(cache=True, nogil=True)
+@equation
 def rates(
     machine: Machine, network: Network, circuit: Circuit, drive: Drive, source: complex
 ) -> tuple[Circuit, complex, float]:
@@ -81,7 +81,7 @@ def rates(
     )
 
 
-@njit(cache=True, nogil=True)
+@equation
 def _moved(circuit: Circuit, rate: Circuit, time: float) -> Circuit:
     return Circuit(
         circuit.stator_flux + time * rate.stator_flux,
@@ -91,7 +91,7 @@ def _moved(circuit: Circuit, rate: Circuit, time: float) -> Circuit:
     )
 
 
-@njit(cache=True, nogil=True)
+@equation
 def circuit_step(
     machine: Machine,
     network: Network,
@@ -109,7 +109,7 @@ def circuit_step(
     return _moved(_moved(circuit, third, step / 3), fourth, step / 6), terminal, dc
 
 
-@njit(cache=True, nogil=True)
+@equation
 def source_voltage(machine: Machine, network: Network, parts: Array, turn: complex) -> complex:
     """The grid's Thévenin voltage when the frame stands at `turn`, which is exp(jωs t)."""
     twice = turn * turn
@@ -127,7 +127,7 @@ def source_voltage(machine: Machine, network: Network, parts: Array, turn: compl
     return voltage
 
 
-@njit(cache=True, nogil=True)
+@equation
 def short_step(
     machine: Machine, network: Network, share: float, resistance: float, current: float, voltage: complex, step: float
 ) -> float:
@@ -146,13 +146,13 @@ def short_step(
     return later + (current - steady.real) * np.exp(-angle * loop.real / loop.imag)
 
 
-@njit(cache=True, nogil=True)
+@equation
 def _pushed(drive: Drive, rotor_side: bool, change: complex) -> Drive:
     rotor, grid = (change, 0j) if rotor_side else (0j, change)
     return Drive(drive.rotor_modulation + rotor, drive.grid_modulation + grid, drive.slip_speed, drive.capacitance_lost)
 
 
-@njit(cache=True, nogil=True)
+@equation
 def with_open_switch(
     machine: Machine,
     network: Network,

@@ -3,13 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from windfdi.core._turbines import Turbine
 from windfdi.core._types import Array
 from windfdi.plants._dfig._circuit import PHASES
 from windfdi.plants._dfig._machine import Machine, Network
 from windfdi.plants._dfig._state import CONTROL_STEP, Column
+from windfdi.plants._kernels import equation
 
 SPEED_LAG = 0.25  # s; keeps the pitch loop from ringing the shaft at 10 rad/s
 FULL_LOAD_PITCH = 2.0  # deg; over this much pitch the torque law blends from peak power to constant power
@@ -37,14 +37,14 @@ class Action(NamedTuple):
     dropped_phase: float = 0.0  # 1 to 3: work out that rotor current from the other two
 
 
-@njit(cache=True, nogil=True)
+@equation
 def generator_torque(turbine: Turbine, speed: float, full_load: float) -> float:
     """The torque law: peak power tracking at `full_load` 0, rated power at 1."""
     rated = turbine.rated_power / (turbine.generator_efficiency * max(speed, 0.85 * turbine.rated_speed))
     return full_load * rated + (1 - full_load) * min(turbine.torque_gain * speed**2, rated)
 
 
-@njit(cache=True, nogil=True)
+@equation
 def control_turbine(turbine: Turbine, action: Action, state: np.record, speed: float) -> None:
     """Set the pitch and torque references from the measured generator speed."""
     state.filtered_speed += (1 - np.exp(-CONTROL_STEP / SPEED_LAG)) * (speed - state.filtered_speed)
@@ -59,18 +59,18 @@ def control_turbine(turbine: Turbine, action: Action, state: np.record, speed: f
     state.torque_ref = state.power_share * generator_torque(turbine, state.filtered_speed, full_load)
 
 
-@njit(cache=True, nogil=True)
+@equation
 def _space_vector(row: Array, first: int) -> complex:
     return 2 / 3 * (row[first] * PHASES[0] + row[first + 1] * PHASES[1] + row[first + 2] * PHASES[2])
 
 
-@njit(cache=True, nogil=True)
+@equation
 def _limited(vector: complex, limit: float) -> complex:
     squared = vector.real**2 + vector.imag**2
     return vector if squared <= limit**2 else limit / np.sqrt(squared) * vector
 
 
-@njit(cache=True, nogil=True)
+@equation
 def rotor_current_for(
     machine: Machine, network: Network, torque: float, reactive_power: float, voltage: float, limit: float
 ) -> complex:
@@ -82,7 +82,7 @@ def rotor_current_for(
     return (flux - network.stator_inductance * stator) * (1 / machine.magnetising_inductance)
 
 
-@njit(cache=True, nogil=True)
+@equation
 def control_converters(
     turbine: Turbine,
     machine: Machine,

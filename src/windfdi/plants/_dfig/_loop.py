@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from windfdi.core._turbines import Turbine
@@ -24,6 +23,7 @@ from windfdi.plants._dfig._machine import Machine, Network
 from windfdi.plants._dfig._state import CONTROL_STEP, MECHANICAL_STEP, OUTPUTS, Column
 from windfdi.plants._effects import apply_effects
 from windfdi.plants._faults import Part
+from windfdi.plants._kernels import equation, kernel
 from windfdi.plants._mechanics import BLADES, Shaft, blade_load, blade_wind, second_order_step, shaft_step
 
 _WIDTH = len(OUTPUTS)
@@ -43,7 +43,7 @@ class Design(NamedTuple):
     network: Network
 
 
-@njit(cache=True, nogil=True)
+@equation
 def _move_rotor(plant: Design, rotor: Rotor, parts: Array, state: np.record, mean: float, hub: float) -> None:
     """One mechanical step of the blades (7), the rotor's loads (2, 3), the tower (5, 6) and the anemometer."""
     turbine, machine, step = plant.turbine, plant.machine, MECHANICAL_STEP
@@ -72,7 +72,7 @@ def _move_rotor(plant: Design, rotor: Rotor, parts: Array, state: np.record, mea
     state.anemometer += (1 - np.exp(-step / machine.anemometer_lag)) * (hub - state.anemometer)
 
 
-@njit(cache=True, nogil=True)
+@equation
 def _read_sensors(plant: Design, state: np.record, turn: complex, slip_turn: complex, row: Array) -> float:
     """Write what faultless sensors would read into `row`, and return the generator's braking torque."""
     circuit = Circuit(state.stator_flux, state.rotor_flux, state.grid_current, state.capacitor_voltage)
@@ -115,7 +115,7 @@ def _read_sensors(plant: Design, state: np.record, turn: complex, slip_turn: com
     return torque
 
 
-@njit(cache=True, nogil=True)
+@equation
 def _move_shorts(plant: Design, parts: Array, state: np.record, turn: complex, step: float) -> complex:
     """Step the loops of shorted turns. Returns the voltage that they cost across the grid, in the stator's frame."""
     total = 0j
@@ -134,7 +134,7 @@ def _move_shorts(plant: Design, parts: Array, state: np.record, turn: complex, s
     return network.source_resistance / 2 * (total + before) + network.source_inductance / step * (total - before)
 
 
-@njit(cache=True, nogil=True)
+@equation
 def _move_circuit(
     plant: Design,
     parts: Array,
@@ -167,7 +167,7 @@ def _move_circuit(
     state.stator_flux, state.rotor_flux, state.grid_current, state.capacitor_voltage = circuit
 
 
-@njit(cache=True, nogil=True)
+@equation
 def _move_shaft(turbine: Turbine, parts: Array, state: np.record, torque: float, step: float) -> None:
     """One tick of the drive train (4), with a damaged bearing's ripple."""
     turned = state.generator_speed * step
@@ -183,7 +183,7 @@ def _move_shaft(turbine: Turbine, parts: Array, state: np.record, torque: float,
     state.generator_angle += (turned + state.generator_speed * step) / 2
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def simulate(
     plant: Design,
     nominal: Design,

@@ -91,7 +91,7 @@ class DfigSimulator(Simulator):
     def _first_state(self) -> dict[str, complex]:
         turbine, wind = self.turbine, self._wind.first()
         shaft, pitch, torque, _ = find_balance(
-            turbine, self._surface, wind, lambda speed, full_load: generator_torque.py_func(turbine, speed, full_load)
+            turbine, self._surface, wind, lambda speed, full_load: generator_torque(turbine, speed, full_load)
         )
         thrust = BLADES * blade_load(turbine, self._rotor.thrust_surface, wind, shaft.rotor_speed, pitch)
         return {

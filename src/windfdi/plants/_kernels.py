@@ -1,0 +1,10 @@
+"""How the plants' equations are compiled."""
+
+from numba import njit
+from numba.extending import register_jitable
+
+# A division by zero gives inf, which the simulator reports as a run that diverged.
+kernel = njit(cache=True, nogil=True, error_model="numpy")
+
+# A part of a kernel. It stays a plain function for Python's callers, so no wrapper is compiled to unpack its tuples.
+equation = register_jitable(error_model="numpy", forceinline=True)
