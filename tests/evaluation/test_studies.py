@@ -43,7 +43,7 @@ def study(tmp_path, request):
 def test_rates_delays_and_their_independence_of_the_workers(command, study):
     alone = command(*study, "--jobs", 1)
     (method,) = json.loads(alone.out)["methods"]
-    converter, speed = method["faults"]
+    speed, converter = method["faults"]
     assert (speed["isolation_rate"]["value"], converter["detection_rate"]["value"]) == (1, 0)
     assert 0 < speed["delay_median"]["low"] <= speed["delay_median"]["value"] <= speed["delay_p95"]["value"] < 0.1
     assert command(*study, "--jobs", 2).out == alone.out

@@ -68,7 +68,7 @@ def test_a_farm_has_an_overview_and_a_map_and_its_names_stay_text(show, tmp_path
     page = show(tmp_path / "r.html")
     overview, farm_map = page.locator(".chart").nth(0), page.locator(".chart").nth(1)
     assert MARKUP in page.inner_text("#findings") and page.locator("img").count() == 0
-    assert overview.locator(".ytick").all_text_contents() == ["1", MARKUP, "=1+1"]
+    assert overview.locator("g.ytick").all_text_contents() == ["1", MARKUP, "=1+1"]
     assert farm_map.locator(".legendtext").all_text_contents() == ["had a fault", "no finding"]
 
 

@@ -96,6 +96,13 @@ class Workers:
                 future.release()
         except (distributed.KilledWorker, distributed.CancelledError, ConnectionError) as error:
             raise WindfdiError(f"The cluster at {self.cluster} stopped working: {error}") from error
+        except RuntimeError as error:
+            if "deserializ" not in str(error):
+                raise
+            raise WindfdiError(
+                f"The cluster at {self.cluster} cannot load the tasks. Its scheduler and workers need this version "
+                "of windfdi, and any file that --method names, at the same path."
+            ) from error
 
     def _connect(self) -> Any:
         distributed = import_extra("distributed", "cluster", "--cluster")

@@ -1,5 +1,6 @@
 """From a method's name, or a user's file, to the method."""
 
+import copyreg
 import importlib.util
 import inspect
 import sys
@@ -60,16 +61,26 @@ def _find_class(name: str) -> Any:
         return load(f"windfdi.methods.{BUILT_IN[name].reference}")
     path, _, class_name = name.rpartition(":")
     if path.endswith(".py"):
-        module = _import_file(Path(path).resolve())
-        if not hasattr(module, class_name):
-            raise WindfdiError(f"{path} has no class named '{class_name}'.")
-        return getattr(module, class_name)
+        return _class_in_file(Path(path).resolve(), class_name)
     if name.endswith(".py"):
         raise WindfdiError(f"{name}: name the class too, as in {name}:MyMethod.")
     installed = installed_methods()
     if name not in installed:
         raise WindfdiError(f"There is no method named '{name}'. {suggest(name, [*BUILT_IN, *installed])}")
     return installed[name].load()
+
+
+def _class_in_file(path: Path, class_name: str) -> Any:
+    kind = getattr(_import_file(path), class_name, None)
+    if not isinstance(kind, type):
+        raise WindfdiError(f"{path} has no class named '{class_name}'.")
+    # A worker process cannot import this module by name, so an instance travels with its file's path.
+    copyreg.pickle(kind, lambda method: (_blank_method, (path, class_name), vars(method)))
+    return kind
+
+
+def _blank_method(path: Path, class_name: str) -> Any:
+    return object.__new__(_class_in_file(path, class_name))
 
 
 @cache
