@@ -1,0 +1,202 @@
+"""The figures of docs/scada.md: faults written into La Haute Borne, the untouched year, and EDP's turbine T06.
+
+WINDFDI_DATA=... python benchmarks/scada.py [faults] [untouched] [edp] [--trials N] [--tuning]
+"""
+
+import argparse
+import os
+from collections.abc import Callable, Iterator, Sequence
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import windfdi
+from windfdi.core._finding import Finding
+from windfdi.core._recording import Recording, Track
+from windfdi.core._types import Array
+from windfdi.core._wording import component_text, size_text
+from windfdi.io._model import Model
+from windfdi.pipeline._fit import fit_model
+from windfdi.pipeline._session import Session
+
+DAY = 86_400.0
+RATED = 2.05e6
+METHODS = ("fleet", "normal-behaviour", "sensor-checks")  # what runs by default on such data
+GRACE = 3  # times the limit, for which a late finding is still looked for
+
+
+class Fault(NamedTuple):
+    label: str
+    component: str
+    signals: Sequence[str]
+    change: Callable[[Array, float], Array]  # of the readings from the onset on, and a sign
+    limit: float  # days
+
+
+FAULTS = (
+    Fault("stuck anemometer", "wind_speed", ["wind_speed"], lambda x, _: np.full(len(x), x[np.isfinite(x)][0]), 0.125),
+    Fault(
+        "nacelle direction ±20°",
+        "nacelle_direction",
+        ["nacelle_direction", "wind_direction"],
+        lambda x, sign: (x + 20 * sign) % 360,
+        2,
+    ),
+    Fault("thermometer ±3 °C", "ambient_temperature", ["ambient_temperature"], lambda x, sign: x + 3 * sign, 2),
+    Fault("pitch ±1.5°", "pitch", ["pitch"], lambda x, sign: x + 1.5 * sign, 3),
+    Fault("cap at half power", "rotor", ["power"], lambda x, _: np.minimum(x, RATED / 2), 3),
+    Fault("anemometer ±8 %", "wind_speed", ["wind_speed"], lambda x, sign: x * (1 + 0.08 * sign), 7),
+    Fault("power −8 %", "rotor", ["power"], lambda x, _: np.where(x > 0, 0.92 * x, x), 7),
+    Fault("power −5 %", "rotor", ["power"], lambda x, _: np.where(x > 0, 0.95 * x, x), 21),
+)
+
+
+def month(number: int, year: int = 2014) -> float:
+    return datetime(year + (number - 1) // 12, (number - 1) % 12 + 1, 1, tzinfo=UTC).timestamp()
+
+
+class Split(NamedTuple):
+    fitted: tuple[int, int]  # the first month, and the one after the last
+    tested: tuple[int, int]
+
+
+# Settings were chosen on the first list. The figures that are quoted come from the second.
+TUNING = (Split((1, 5), (5, 9)), Split((5, 9), (1, 5)), Split((3, 9), (9, 13)))
+REPORTED = (Split((1, 7), (7, 13)), Split((7, 13), (1, 7)))
+
+
+class Trial(NamedTuple):
+    delay: float  # days; inf if it was never named
+    size: float | None
+    sure: bool  # it ended up with no alternative
+    others: list[Finding]  # findings that the untouched data does not give
+    visible: bool
+    turbine: str | None
+    onset: float
+
+
+def with_fault(recording: Recording, fault: Fault, turbine: str | None, onset: float, sign: float) -> Recording:
+    track = recording.tracks[turbine]
+    first, signals = int(np.searchsorted(track.time, onset)), dict(track.signals)
+    for name in fault.signals:
+        signals[name] = np.concatenate([signals[name][:first], fault.change(signals[name][first:], sign)])
+    return recording.with_tracks(recording.tracks | {turbine: Track(track.time, signals)})
+
+
+def findings_of(recording: Recording, model: Model | None) -> list[Finding]:
+    session = Session(recording.layout, model, METHODS)
+    session.update(recording)
+    session.finish()
+    return session.findings()
+
+
+def run_trials(tested: Recording, model: Model, fault: Fault, count: int, seed: Sequence[int]) -> Iterator[Trial]:
+    """Each trial is diagnosed from the start of the tested months, and its fault begins at any time in them."""
+    random, untouched = np.random.default_rng(seed), {finding.id for finding in findings_of(tested, model)}
+    time = next(iter(tested.tracks.values())).time
+    for number in range(count):
+        turbine = tested.layout.turbines[number % len(tested.tracks)]
+        onset, sign = random.uniform(time[0], time[-1] - max(fault.limit, 2) * DAY), random.choice([-1.0, 1.0])
+        recording = tested.between(stop=onset + max(GRACE * fault.limit, 10) * DAY)
+        found = findings_of(with_fault(recording, fault, turbine, onset, sign), model)
+        new = [own for own in found if own.id not in untouched and own.detected.timestamp() >= onset]
+        right = next((own for own in new if (own.turbine, own.component) == (turbine, fault.component)), None)
+        yield Trial(
+            delay=(right.detected.timestamp() - onset) / DAY if right else np.inf,
+            size=right.magnitude if right else None,
+            sure=bool(right and not right.alternatives),
+            others=[own for own in new if own is not right],
+            visible=is_visible(fault, recording.tracks[turbine].between(onset, onset + fault.limit * DAY)),
+            turbine=turbine,
+            onset=onset,
+        )
+
+
+def is_visible(fault: Fault, healthy: Track) -> bool:
+    """A cap leaves the data as it was until the wind reaches it: it must bite for two hours, spread over a day."""
+    if not fault.label.startswith("cap"):
+        return True
+    bitten = healthy.time[healthy["power"] > 1.1 * RATED / 2]
+    return len(bitten) >= 12 and bitten[-1] - bitten[0] >= DAY
+
+
+def print_faults(year: Recording, splits: Sequence[Split], count: int) -> None:
+    cases = [
+        (year.between(*map(month, split.tested)), fit_model([year.between(*map(month, split.fitted))], METHODS))
+        for split in splits
+    ]
+    print("| fault | limit | named in time | named at all | median delay | with no alternative | other findings |")
+    print("| --- | --- | --- | --- | --- | --- | --- |")
+    for number, fault in enumerate(FAULTS):
+        trials = [
+            trial
+            for split, (tested, model) in zip(splits, cases, strict=True)
+            for trial in run_trials(tested, model, fault, count // len(splits), (number, *split.tested))
+        ]
+        print_row(fault.label, fault, trials)
+        if not all(trial.visible for trial in trials):
+            print_row("the same, where the wind reaches it", fault, [trial for trial in trials if trial.visible])
+
+
+def print_row(label: str, fault: Fault, trials: Sequence[Trial]) -> None:
+    delays = np.array([trial.delay for trial in trials])
+    print(
+        f"| {label} | {24 * fault.limit:g} h | {np.sum(delays <= fault.limit)} of {len(trials)} "
+        f"| {np.isfinite(delays).sum()} | {24 * np.median(delays):.1f} h | {sum(trial.sure for trial in trials)} "
+        f"| {sum(len(trial.others) for trial in trials)} |",
+        flush=True,
+    )
+
+
+def print_findings(title: str, findings: Sequence[Finding]) -> None:
+    print(f"\n{title}: {len(findings)} findings")
+    for own in findings:
+        end = f"{own.end:%m-%d}" if own.end else "…"
+        print(
+            f"  {own.turbine or ''} {component_text(own)} {own.kind} {size_text(own)}: {own.onset:%m-%d} to {end}, "
+            f"named {own.detected:%m-%d %H:%M} by {own.method}"
+        )
+
+
+def print_untouched(year: Recording, splits: Sequence[Split]) -> None:
+    for split in splits:
+        model = fit_model([year.between(*map(month, split.fitted))], METHODS)
+        title = f"Fitted on months {split.fitted[0]} to {split.fitted[1] - 1}, on {split.tested[0]} to {split.tested[1] - 1}"
+        print_findings(title, findings_of(year.between(*map(month, split.tested)), model))
+    print_findings("The whole year with no model", findings_of(year, None))
+
+
+def print_edp(folder: Path) -> None:
+    year = windfdi.read(folder / "T06_2016_generator.csv", folder / "T06_2016_temperatures.csv")
+    logged = datetime(2016, 9, 4, 8, 8, tzinfo=UTC)
+    for title, recording, model in (
+        ("T06, fitted on January to May", year.between(month(6, 2016)), fit_model([year.between(stop=month(6, 2016))], METHODS)),
+        ("T06 with no model", year, None),
+    ):
+        findings = findings_of(recording, model)
+        print_findings(title, findings)
+        for own in findings:
+            if own.component == "generator" and own.detected < logged and (own.end or logged) >= logged:
+                print(f"  Lead on the operator's entry of 4 September: {(logged - own.detected).days} days")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=["faults", "untouched", "edp"])
+    parser.add_argument("--trials", type=int, default=96, help="for each fault")
+    parser.add_argument("--tuning", action="store_true", help="the months and dates that settings were chosen on")
+    options = parser.parse_args()
+    folder, splits = Path(os.environ["WINDFDI_DATA"]), TUNING if options.tuning else REPORTED
+    year = windfdi.read(folder / "la_haute_borne" / "scada-2014.csv.gz")
+    if "faults" in options.parts:
+        print_faults(year, splits, options.trials)
+    if "untouched" in options.parts:
+        print_untouched(year, splits)
+    if "edp" in options.parts:
+        print_edp(folder / "edp")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,54 @@
+"""Each signal of one turbine against what its own past predicts, for data such as 10-minute SCADA."""
+
+from collections.abc import Sequence
+
+from windfdi.core._recording import Recording, Track
+from windfdi.core._types import Tree
+from windfdi.methods._scada._conditions import Conditions
+from windfdi.methods._scada._grid import Frame
+from windfdi.methods._scada._learning import Job
+from windfdi.methods._scada._losses import Cap, enter_losses, follow_cap, loss_notes, new_ledger
+from windfdi.methods._scada._monitor import Monitor
+
+
+class NormalBehaviour(Monitor):
+    """Predicts power from wind, pitch and speeds from power, and temperatures from load and the air outside.
+
+    It also books stops and curtailment, and finds a power cap. Where `fleet` runs too, that tests the same
+    residuals with the weather cancelled, so this method keeps only what needs no neighbour.
+    """
+
+    name = "normal-behaviour"
+
+    def fit(self, recordings: Sequence[Recording]) -> Tree:
+        return super().fit(recordings) | {"with_fleet": "fleet" in self.peers}
+
+    def _watched(self, job: Job) -> Job:
+        # A model that `fleet` has no counterpart of is better than what `fleet` could learn from the first weeks.
+        if "fleet" in self.peers and job.regressor is None and (self.learned is None or self.learned["with_fleet"]):
+            return job._replace(roles={name: role for name, role in job.roles.items() if role == "compass"})
+        return job
+
+    def start(self) -> Tree:
+        return super().start() | {"losses": new_ledger()}
+
+    def update(self, chunk: Track) -> None:
+        self._consume(chunk.time, [chunk[name][None] for name in self._grid.names])
+
+    def _account(self, conditions: dict[int, Conditions]) -> list[tuple[int, Cap]]:
+        own = conditions[0]
+        enter_losses(self.state["losses"], own)
+        if own.plant["curve"] and (own.operation.offered + own.operation.load > 0).any():
+            self.log.check("rotor")
+        return list(follow_cap(self.state["memory"][0], own))
+
+    def _book_unwatched(self, frame: Frame) -> None:
+        enter_losses(self.state["losses"], self._conditions(frame, {}, [{}])[0])
+
+    def finish(self) -> None:
+        waiting = self.state["waiting"]
+        if len(waiting["time"]) and any(self._entries):
+            self._book_unwatched(self._grid.frame(waiting["time"], waiting["values"]))
+        for kind, text in loss_notes(self.state["losses"], self.layout.timestamped).items():
+            self.log.note(kind, text)
+        super().finish()

@@ -1,0 +1,1 @@
+"""What `normal-behaviour` and `fleet` share: operating states, models of each signal, and isolation."""

@@ -1,0 +1,64 @@
+"""Keeping alarms in step with the shifts behind them. Several shifts may hold one component's alarm open."""
+
+from collections.abc import Sequence
+
+from windfdi.core._alarms import Log
+from windfdi.core._types import Tree
+from windfdi.methods._scada._grid import DAY
+from windfdi.methods._scada._isolation import Blame
+
+# Heat shows only in wind, so a hot part may look well for weeks.
+_REJOIN = {"overheating": 21 * DAY}
+_USUAL_REJOIN = 4 * DAY
+
+
+class Cases:
+    """One turbine's open cases, by the signal or the cause that opened each. `cases` is stored state."""
+
+    def __init__(self, cases: Tree, log: Log, turbine: str | None) -> None:
+        self.cases, self.log, self.turbine = cases, log, turbine
+
+    def report(
+        self, key: str, blames: Sequence[Blame], now: float, energy: float | None, may_open: bool = True
+    ) -> None:
+        """Raise or refresh a case's alarm. A name stands, unless it was in doubt and the doubt is settled."""
+        case, best = self.cases[key], blames[0]
+        alarm = self.log.active(case["component"], self.turbine) if case["component"] else None
+        if alarm and best.component != alarm.component:
+            if best.component in alarm.alternatives and not best.alternatives and may_open:
+                self._release(case, now)
+            else:
+                kept = next((blame for blame in blames if blame.component == alarm.component), None)
+                if kept is None:
+                    return
+                best = kept._replace(alternatives=alarm.alternatives, detail=alarm.detail)
+        alarm = self.log.active(best.component, self.turbine)
+        if alarm is None and not may_open:
+            return
+        if alarm and not alarm.alternatives and best.alternatives:  # once settled, it stays so
+            best = best._replace(alternatives=(), detail=alarm.detail)
+        fields = best._asdict() | {"traces": [key]}
+        rejoin = _REJOIN.get(best.kind, _USUAL_REJOIN)
+        alarm = self.log.open(detected=now, onset=case["onset"], turbine=self.turbine, rejoin=rejoin, **fields)
+        case["component"] = best.component
+        if best.component == "rotor" and energy is not None:
+            # An alarm that carries on keeps what its earlier spells cost.
+            alarm.energy_lost = (alarm.energy_lost or 0.0) + energy - case["energy"]
+            case["energy"] = energy
+
+    def begin(self, key: str, onset: float, **more: float) -> None:
+        self.cases[key] = {"onset": onset, "component": None, "energy": 0.0, **more}
+
+    def end(self, key: str, time: float) -> None:
+        if case := self.cases.pop(key, None):
+            self._release(case, time)
+
+    def began_near(self, key: str) -> bool:
+        """Whether another case, already named, began within a day of this one."""
+        onset = self.cases[key]["onset"]
+        return any(own["component"] and abs(own["onset"] - onset) <= DAY for k, own in self.cases.items() if k != key)
+
+    def _release(self, case: Tree, time: float) -> None:
+        component, case["component"] = case["component"], None
+        if component and all(other["component"] != component for other in self.cases.values()):
+            self.log.close(component, time, self.turbine)

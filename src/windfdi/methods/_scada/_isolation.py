@@ -1,0 +1,247 @@
+"""From a residual that has shifted to the component that explains it, by what the other residuals did."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from windfdi.core._recording import Layout
+from windfdi.core._types import Array, Tree
+from windfdi.methods._scada._channels import assembly_of, first_of, part_of, quantity_of
+from windfdi.methods._scada._evidence import Evidence
+
+SURE = 3.0  # a log-likelihood ratio, so twenty to one
+ROTOR_PRIOR = 1.0  # lost power is the commoner cause of a small deficit, and the costlier one to miss
+PATIENCE = 12  # blocks for which a name may wait on evidence that is about to decide it
+COLD = 0.04  # a load at which a part makes no heat to speak of
+
+
+class Blame(NamedTuple):
+    """An alarm's fields."""
+
+    component: str
+    kind: str
+    magnitude: float
+    unit: str | None
+    signals: Sequence[str]
+    detail: str
+    alternatives: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Suspect:
+    """A signal whose residual has shifted."""
+
+    name: str
+    evidence: Evidence
+    entry: Tree  # what was learned of its turbine
+    roles: Mapping[str, str]
+    layout: Layout
+    farm: bool
+    waited: int  # blocks since the shift was detected
+
+    @property
+    def shift(self) -> float:
+        return self.evidence.shift(self.name)
+
+    @property
+    def reference(self) -> str:
+        return "the neighbours and its own past imply" if self.farm else "its own past implies"
+
+    def like(self, role: str, alike: Callable[[str], bool] = lambda _: True) -> list[str]:
+        """The other signals of a role."""
+        return [name for name, own in self.roles.items() if own == role and name != self.name and alike(name)]
+
+    def bias(self, alternatives: Sequence[str] = (), detail: str = "") -> Blame:
+        detail = detail or f"It reads {'higher' if self.shift > 0 else 'lower'} than {self.reference}."
+        unit = self.layout.unit(self.name) or None
+        return Blame(self.name, "bias", self.shift, unit, [self.name], detail, alternatives)
+
+
+def explain(suspect: Suspect) -> list[Blame]:
+    """The explanations, best first, of which the first is to be reported. None: an echo, or too early to say."""
+    if suspect.shift == 0 or _is_echo(suspect):
+        return []
+    return _EXPLAINERS.get(suspect.roles[suspect.name], lambda own: [own.bias()])(suspect)
+
+
+def _is_echo(suspect: Suspect) -> bool:
+    """Whether the prediction moved, because a signal that feeds it is at fault."""
+    models, evidence, plant = suspect.entry["signals"], suspect.evidence, suspect.entry["plant"]
+    strength = abs(suspect.shift) / models[suspect.name]["calibration"]["fall"]
+    for source, sensitivity in models[suspect.name]["sensitivity"].items():
+        if source in models and source != suspect.name and suspect.roles.get(source) != "air":
+            moved = evidence.shift(source)
+            if source == plant["drive"]:  # less whatever part of it the anemometer accounts for
+                moved += _steepness(suspect) * evidence.shift(plant["wind"])
+            enough = 0.5 if source == plant["drive"] else strength
+            if (
+                abs(moved) / models[source]["calibration"]["fall"] > enough
+                and -sensitivity * moved / suspect.shift > 0.4
+            ):
+                return True
+    return False
+
+
+def _steepness(suspect: Suspect) -> float:
+    """d log(power) / d log(wind) on the turbine's curve, at the loads that the evidence comes from."""
+    plant, evidence = suspect.entry["plant"], suspect.evidence
+    if not plant["curve"] or evidence.information(plant["drive"]) == 0:
+        return 2.5
+    wind, power = plant["curve"]["wind"], plant["curve"]["power"]
+    speed = np.interp(np.maximum(evidence.load, 0.08), power, wind)
+    ratio = np.interp(1.05 * speed, wind, power) / np.maximum(np.interp(speed / 1.05, wind, power), 1e-3)
+    slope = np.log(np.maximum(ratio, 1.0)) / (2 * math.log(1.05))
+    return max(float(np.average(slope, weights=evidence.series(plant["drive"])[1])), 0.3)
+
+
+def _power(suspect: Suspect) -> list[Blame]:
+    """Power is off its curve. If the anemometer is to blame, it has moved against the neighbours' too."""
+    evidence, wind = suspect.evidence, suspect.entry["plant"]["wind"]
+    needed, seen = -suspect.shift / _steepness(suspect), evidence.shift(wind)
+    information = evidence.information(wind)
+    for_anemometer = information * needed * (seen - needed / 2) - ROTOR_PRIOR
+    signals = [suspect.name, wind]
+    gain = math.exp(seen if for_anemometer > SURE else needed)
+    anemometer = Blame(
+        wind,
+        "gain",
+        gain,
+        "×",
+        signals[::-1],
+        "The power curve has moved, and so has its wind speed against the neighbours'.",
+    )
+    if suspect.shift < 0:
+        detail = "It makes less power than its wind offers, and its anemometer agrees with the neighbours'."
+        other = Blame("rotor", "underperformance", -100 * math.expm1(suspect.shift), "%", signals, detail)
+    else:
+        detail = "It reads more power than its wind offers, and its anemometer agrees with the neighbours'."
+        other = Blame(suspect.name, "gain", math.exp(suspect.shift), "×", signals, detail)
+    if abs(for_anemometer) > SURE:
+        return [anemometer, other] if for_anemometer > 0 else [other, anemometer]
+    soon_known = information * needed**2 / 2 > 0.3 * SURE and for_anemometer > -ROTOR_PRIOR
+    if soon_known and suspect.waited < PATIENCE:
+        return []
+    first, second = (other, anemometer) if suspect.shift < 0 and for_anemometer < 1 else (anemometer, other)
+    detail = (
+        f"Power is {abs(100 * math.expm1(suspect.shift)):.1f} % {'above' if suspect.shift > 0 else 'below'} its curve. "
+        f"An anemometer that reads {abs(100 * math.expm1(needed)):.1f} % {'high' if needed > 0 else 'low'} "
+        f"would look the same, and {'the neighbours do not settle it yet' if information else 'no neighbour can tell'}."
+    )
+    return [first._replace(alternatives=[second.component], detail=detail), second]
+
+
+def _wind(suspect: Suspect) -> list[Blame]:
+    """The wind differs from the neighbours'. If power follows it, the wind is real: a new wake, say."""
+    evidence, power = suspect.evidence, suspect.entry["plant"]["drive"]
+    signals = [suspect.name]
+    if suspect.roles.get(power) == "power" and power in suspect.entry["signals"]:
+        if -evidence.shift(power) / (_steepness(suspect) * suspect.shift) < 0.6:
+            return []
+        signals.append(power)
+    elif len(suspect.layout.turbines) < 3:
+        return []
+    detail = "Its wind speed has moved against the neighbours'."
+    return [Blame(suspect.name, "gain", math.exp(suspect.shift), "×", signals, detail)]
+
+
+def _heading(suspect: Suspect) -> list[Blame]:
+    """The wind direction is nacelle direction plus vane angle, so it follows a fault of either."""
+    if quantity_of(suspect.name) == "wind_direction":
+        parts = [*suspect.like("heading", lambda name: quantity_of(name) == "nacelle_direction"), *suspect.like("vane")]
+        if suspect.evidence.share_that_moved(suspect.name, parts) > 0:
+            return []
+    return [suspect.bias(detail="It has turned against the neighbours' directions.")]
+
+
+def _compass(suspect: Suspect) -> list[Blame]:
+    others = [first_of(suspect.layout.signals, quantity) for quantity in ("wind_direction", "vane_angle")]
+    detail = "Nacelle direction, vane angle and wind direction no longer add up."
+    return [suspect.bias([name for name in others if name], detail)]
+
+
+def _pitch(suspect: Suspect) -> list[Blame]:
+    blame = suspect.bias(detail="Below rated power it rests at another angle than it used to.")
+    blades = suspect.like("pitch")
+    if len(blades) >= 2 and suspect.evidence.share_that_moved(suspect.name, blades) == 1:
+        return [blame._replace(component="pitch", signals=sorted([suspect.name, *blades])), blame]
+    return [blame]
+
+
+def _drive(suspect: Suspect) -> list[Blame]:
+    """Where its fellows moved too (both speeds, all phases), the controller works at another point: no sensor."""
+    kind = quantity_of(suspect.name).replace("generator_speed", "rotor_speed")
+    fellows = suspect.like("drive", lambda name: quantity_of(name).replace("generator_speed", "rotor_speed") == kind)
+    if suspect.evidence.share_that_moved(suspect.name, fellows) == 1:
+        return []
+    detail = f"For the power that the turbine makes, it reads {'higher' if suspect.shift > 0 else 'lower'} than before."
+    return [Blame(suspect.name, "gain", math.exp(suspect.shift), "×", [suspect.name], detail)]
+
+
+def _thermal(suspect: Suspect) -> list[Blame]:
+    """Heat grows with load and reaches a part's other thermometers. A thermometer's bias does neither."""
+    if outside := _ambient_bias(suspect):
+        return [outside]
+    evidence, name, part = suspect.evidence, suspect.name, part_of(suspect.name)
+    fellows = suspect.like("thermal", lambda other: part_of(other) == part)
+    shared = evidence.share_that_moved(name, fellows) > 0
+    residual, information = evidence.series(name)
+    for_heat = _fit(residual, information, 0.1 + evidence.load) - _fit(residual, information, np.ones(len(residual)))
+    if suspect.shift < 0 and (shared or for_heat > 0):
+        return []  # a part that runs cooler, as after a repair
+    unsure = not shared and abs(for_heat) < SURE
+    if unsure and suspect.waited < (PATIENCE // 2 if suspect.shift > 0 else 4 * PATIENCE):
+        return []
+    thermometer = suspect.bias(
+        detail=f"It reads {'high' if suspect.shift > 0 else 'low'} by the same amount at any load."
+    )
+    if suspect.shift < 0:
+        return [thermometer]
+    loaded = evidence.load >= np.median(evidence.load[information > 0])
+    excess = {own: evidence.shift(own, loaded) for own in (name, *fellows)}
+    hot = sorted((own for own in excess if excess[own] >= 0.5 * excess[name]), key=lambda own: -excess[own]) or [name]
+    detail = f"Under load it runs hotter than {suspect.reference}."
+    heat = Blame(part, "overheating", excess[hot[0]], suspect.layout.unit(name) or None, hot, detail)
+    if shared or for_heat > SURE:
+        return [heat, thermometer]
+    if unsure:
+        return [heat._replace(alternatives=[name]), thermometer]
+    seen_cold = evidence.shift(name, evidence.load < COLD) > 0.6 * suspect.shift
+    twins = any(evidence.information(other) > 0 for other in fellows)
+    return [thermometer if seen_cold or twins else thermometer._replace(alternatives=[part]), heat]
+
+
+def _fit(residual: Array, information: Array, shape: Array) -> float:
+    """The log-likelihood that the best multiple of `shape` gains."""
+    return float((information * shape * residual).sum() ** 2 / (2 * (information * shape**2).sum()))
+
+
+def _ambient_bias(suspect: Suspect) -> Blame | None:
+    """When every part seems to have warmed or cooled alike, it is the thermometer outside that has changed."""
+    ambient, models = suspect.entry["plant"]["ambient"], suspect.entry["signals"]
+    implied = {
+        name: -suspect.evidence.shift(name) / sensitivity
+        for name in (suspect.name, *suspect.like("thermal"))
+        if suspect.evidence.information(name) > 0 and (sensitivity := models[name]["sensitivity"].get(ambient, 0)) > 0.3
+    }
+    if suspect.farm or suspect.name not in implied:
+        return None
+    agreeing = [name for name, bias in implied.items() if 0.5 < bias / implied[suspect.name] < 2]
+    if len(agreeing) < 0.75 * len(implied) or len({assembly_of(name) for name in agreeing}) < 2:
+        return None
+    bias = float(np.median([implied[name] for name in agreeing]))
+    detail = "The temperatures of unrelated parts have all moved against it."
+    return Blame(ambient, "bias", bias, suspect.layout.unit(ambient) or None, [ambient, *agreeing], detail)
+
+
+_EXPLAINERS: dict[str, Callable[[Suspect], list[Blame]]] = {
+    "power": _power,
+    "wind": _wind,
+    "heading": _heading,
+    "compass": _compass,
+    "pitch": _pitch,
+    "drive": _drive,
+    "thermal": _thermal,
+}

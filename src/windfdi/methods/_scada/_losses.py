@@ -1,0 +1,133 @@
+"""Energy that a turbine did not make: stops and curtailment, which are notes, and a lasting cap, which is a fault."""
+
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+import numpy as np
+
+from windfdi.core._recording import Layout
+from windfdi.core._types import Array, Tree
+from windfdi.core._wording import count_text, duration_text, energy_text
+from windfdi.methods._scada._conditions import Conditions
+from windfdi.methods._scada._grid import DAY, HOUR
+from windfdi.methods._scada._states import FLAT, HEADROOM, State
+
+PAUSE = 3 * HOUR  # rows of a kind that lie closer than this are one spell
+LISTED = 3
+CAP_LASTS = DAY  # from the first time it holds the power down to the last, with the power never above it
+CAP_HOLDS = 2 * HOUR  # in all
+CAP_FORGOTTEN = 14 * DAY
+
+_KINDS = {
+    "stops": (State.STOPPED, "Stopped"),
+    "curtailment": (State.CURTAILED, "Curtailed by order"),
+    "limits": (State.CAPPED, "Curtailed with no setpoint in the data"),
+}
+
+
+def rated_kilowatts(plant: Tree, layout: Layout) -> float:
+    """NaN unless power is measured, in a known unit."""
+    return plant["rated"] / 1000 if plant["drive"] and layout.unit(plant["drive"]) == "W" else np.nan
+
+
+def new_ledger() -> Tree:
+    """For each kind of loss its totals, and its costliest spells and the latest as [first, last, kWh, seconds]."""
+    return {kind: {"count": 0, "seconds": 0.0, "energy": 0.0, "spells": []} for kind in _KINDS}
+
+
+def enter_losses(ledger: Tree, conditions: Conditions) -> None:
+    state, load, offered, _ = conditions.operation
+    step, kilowatts = conditions.frame.step, rated_kilowatts(conditions.plant, conditions.layout)
+    for kind, (code, _) in _KINDS.items():
+        rows = np.flatnonzero(state == code)
+        if not len(rows):
+            continue
+        account, time = ledger[kind], conditions.frame.time[rows]
+        lost = np.nan_to_num(np.maximum(offered[rows] - np.maximum(load[rows], 0), 0) * kilowatts * step / HOUR)
+        account["seconds"] += len(rows) * step
+        account["energy"] += float(lost.sum())
+        spells = account["spells"]
+        for own in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(time) > PAUSE) + 1):
+            if not spells or time[own[0]] - spells[-1][1] > PAUSE:
+                spells[:] = [*_costliest(spells), [float(time[own[0]]), 0.0, 0.0, 0.0]]
+                account["count"] += 1
+            first, _, energy, seconds = spells[-1]
+            spells[-1] = [first, float(time[own[-1]]), energy + float(lost[own].sum()), seconds + len(own) * step]
+
+
+def _costliest(spells: list[list[float]]) -> list[list[float]]:
+    return sorted(spells, key=lambda spell: spell[2:], reverse=True)[:LISTED]
+
+
+def loss_notes(ledger: Tree, timestamped: bool) -> dict[str, str]:
+    notes = {}
+    for kind, (_, words) in _KINDS.items():
+        account = ledger[kind]
+        if account["count"]:
+            cost = f", losing about {energy_text(account['energy'])}" if account["energy"] else ""
+            spells = "; ".join(
+                f"{duration_text(seconds)} from {moment_text(first, timestamped)}"
+                + (f" ({energy_text(energy)})" if energy else "")
+                for first, _, energy, seconds in _costliest(account["spells"])
+            )
+            notes[kind] = (
+                f"{words} for {duration_text(account['seconds'])} in {count_text(account['count'], 'spell')}{cost}. "
+                f"The worst: {spells}."
+            )
+    return notes
+
+
+def moment_text(seconds: float, timestamped: bool) -> str:
+    return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%d %H:%M} UTC" if timestamped else f"{seconds:,.0f} s"
+
+
+class Cap(NamedTuple):
+    """A limit on power, as known at the end of a block."""
+
+    level: float  # a share of rated power
+    first: float  # the first time that it held the power down
+    last: float
+    seconds: float = 0.0
+    energy: float = 0.0  # in hours at rated power
+    lifted: bool = False
+
+    @property
+    def lasting(self) -> bool:
+        return self.last - self.first >= CAP_LASTS and self.seconds >= CAP_HOLDS
+
+
+def follow_cap(memory: Tree, conditions: Conditions) -> Iterator[tuple[int, Cap]]:
+    """Each block in which a lasting cap held the power down, or was lifted."""
+    frame = conditions.frame
+    state, load, offered, _ = (values.reshape(-1, frame.rows) for values in conditions.operation)
+    time = frame.time.reshape(-1, frame.rows)
+    stuck = np.isnan(load) & ~np.isnan(conditions.signal(conditions.plant["drive"]).reshape(load.shape))
+    capped = state == State.CAPPED
+    cap = Cap(**memory["cap"]) if memory.get("cap") else None
+    for block, any_capped in enumerate(capped.any(axis=1).tolist()):
+        if cap and _is_lifted(cap, time[block], load[block], stuck[block]):
+            if cap.lasting:
+                yield block, cap._replace(lifted=True)
+            cap = None
+        if any_capped:
+            level, first = float(load[block][capped[block]].max()), float(time[block][capped[block]][0])
+            cap = cap._replace(level=max(cap.level, level)) if cap else Cap(level, first, first)
+        if cap is None:
+            continue
+        at_level = (load[block] > (1 - FLAT) * cap.level) & (offered[block] > HEADROOM * cap.level)
+        held = capped[block] | (at_level & (state[block] == State.PRODUCING))
+        if held.any():
+            cap = cap._replace(
+                last=float(time[block][held][-1]),
+                seconds=cap.seconds + int(held.sum()) * frame.step,
+                energy=cap.energy + float((offered[block] - load[block])[held].sum()) * frame.step / HOUR,
+            )
+            if cap.lasting:
+                yield block, cap
+    memory["cap"] = cap and cap._asdict()
+
+
+def _is_lifted(cap: Cap, time: Array, load: Array, stuck: Array) -> bool:
+    above = np.count_nonzero(load > (1 + 2 * FLAT) * cap.level)
+    return above > cap.lasting or bool(stuck.any()) or (not cap.lasting and time[0] - cap.last > CAP_FORGOTTEN)

@@ -1,0 +1,107 @@
+"""What a turbine is doing in each row, judged from its signals, its status and its own power curve."""
+
+from collections.abc import Mapping
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from windfdi.core._types import Array, Tree
+
+# Shares of rated power.
+IDLE = 0.01  # at most this is no production
+WORTHWHILE = 0.05  # with less on offer, standing still is no stop
+FULL = 0.9  # a limit above this is no cap
+LOWEST_CAP = 0.1  # below this, chance alone makes power look flat
+
+IDLE_SPEED = 0.4  # of rated speed; a generator on the grid turns faster
+FLAT = 0.03  # rows within this share of a limit are held at it
+HEADROOM = 1.08  # the wind must offer this much more than a limit before the limit shows
+
+
+class State(IntEnum):
+    UNKNOWN = 0
+    CALM = 1
+    STOPPED = 2
+    STARTING = 3
+    CURTAILED = 4  # by a setpoint, or by what the status says
+    CAPPED = 5  # held at a limit that nothing explains
+    PRODUCING = 6
+
+
+class Operation(NamedTuple):
+    """A turbine's rows. Power is a share of rated power."""
+
+    state: NDArray[np.int8]
+    load: Array  # power; speed or wind where there is no power
+    offered: Array  # the power that the wind offers; NaN without a power curve
+    running: Array  # 1, 0 or NaN
+
+
+def normalised_wind(wind: Array, ambient: Array) -> Array:
+    """The speed that would carry the same power in air at 15 °C (IEC 61400-12-1). Unknown air counts as that."""
+    return wind * np.cbrt(288.15 / (273.15 + np.where(np.isnan(ambient), 15.0, ambient)))
+
+
+def learn_rating(values: Array) -> float:
+    """The highest value that is no spike or error code."""
+    values = values[values > 0]
+    if not len(values):
+        return np.nan
+    return float(np.quantile(values[values < 30 * np.quantile(values, 0.9)], 0.998))
+
+
+def learn_curve(wind: Array, load: Array, free: NDArray[np.bool_]) -> Tree | None:
+    """The median power in bins of wind, from the `free` rows, with stops left out. None with too few rows."""
+    usable = free & np.isfinite(wind + load)
+    wind, load = wind[usable], load[usable]
+    if np.count_nonzero(load > WORTHWHILE) < 50:
+        return None
+    cut_in = np.quantile(wind[load > IDLE], 0.05)
+    working = (load > IDLE) | (wind < cut_in)
+    order = np.argsort(wind[working])
+    wind, load = wind[working][order], load[working][order]
+    edges = np.searchsorted(wind, np.linspace(wind[0], wind[-5], 41)[1:-1])
+    bins = [(w, p) for w, p in zip(np.split(wind, edges), np.split(load, edges), strict=True) if len(w) >= 5]
+    if len(bins) < 4:
+        return None
+    speeds, powers = np.array([(w[len(w) // 2], np.median(p)) for w, p in bins]).T
+    # Rising throughout: a dip is curtailment in the training data. Beyond the last bin is the storm stop.
+    return {"wind": speeds, "power": np.maximum.accumulate(np.maximum(powers, 0.0))}
+
+
+def classify(
+    load: Array, offered: Array, status: Mapping[str, Array], idle: float, rows: int, was_running: bool
+) -> Operation:
+    """`status` has `status_stopped`, `status_curtailed` and `limit`, NaN where unknown. A block has `rows` rows."""
+    running = load > idle
+    state = np.where(running, State.PRODUCING, State.CALM).astype(np.int8)
+    state[running & _held_flat(load, offered, rows)] = State.CAPPED
+    limit = status["limit"]
+    at_limit = (limit < 0.98) & (load > 0.9 * limit - IDLE) & ~(offered < limit)
+    ordered = at_limit | (status["status_curtailed"] > 0)
+    state[running & ordered] = State.CURTAILED
+    after_rest = ~np.concatenate([[was_running], running[:-1]])
+    state[running & ~ordered & (after_rest | (status["status_stopped"] > 0))] = State.STARTING
+    said_stopped = status["status_stopped"] > 0.5
+    wasted = (offered > WORTHWHILE) | (said_stopped & np.isnan(offered))
+    state[wasted & (~running | (said_stopped & (load < 0.5 * offered)))] = State.STOPPED
+    state[wasted & ~running & ordered & ~said_stopped & ~(limit <= IDLE)] = State.CURTAILED
+    state[np.isnan(load)] = State.UNKNOWN
+    return Operation(state, load, offered, np.where(np.isnan(load), np.nan, running))
+
+
+def _held_flat(load: Array, offered: Array, rows: int) -> NDArray[np.bool_]:
+    """Rows at their block's highest power, where several are, although the wind offered more and varied more."""
+    load, offered = load.reshape(-1, rows), offered.reshape(-1, rows)
+    top = np.fmax.reduce(load, axis=1, keepdims=True)
+    pressed = offered > HEADROOM * top
+    held = pressed & (load >= (1 - FLAT) * top) & (top > LOWEST_CAP) & (top < FULL)
+    count = held.sum(axis=1)
+    blocks = np.flatnonzero((count >= min(3, max(rows - 1, 1))) & (2 * count >= pressed.sum(axis=1)))
+    most = np.where(held[blocks], offered[blocks], -np.inf).max(axis=1)
+    # A gust that the power ignored, or a wind so strong that only a limit explains the power.
+    clear = np.zeros(len(load), bool)
+    clear[blocks] = most > np.minimum(1.25 * top[blocks, 0], 0.97)
+    return (held & clear[:, None]).ravel()
