@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from windfdi.cli._options import make_folder
 from windfdi.cli._output import note, print_table, say
-from windfdi.core._errors import WindfdiError
 
 if TYPE_CHECKING:
     from windfdi.core._truth import Run
@@ -20,10 +20,7 @@ def demo(
     from windfdi._api._fit import fit
     from windfdi._api._studies import simulate
 
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise WindfdiError(f"{out}: cannot make this folder: {error.strerror}. Name another with --out.") from error
+    make_folder(out)
     note("The first run compiles windfdi's kernels, which takes up to a minute. Later runs take seconds.")
 
     say("\n1. A simulated 4.8 MW turbine: 4400 s of its controller's log at 100 Hz, with nine faults.\n")

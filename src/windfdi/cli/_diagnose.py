@@ -1,12 +1,17 @@
 """windfdi diagnose"""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from windfdi.cli import _options as options
 from windfdi.cli._output import note, notes, print_json, print_table
+from windfdi.core._errors import WindfdiError
+
+if TYPE_CHECKING:
+    from windfdi.pipeline._job import Job
+    from windfdi.pipeline._outcome import Outcome
 
 
 @options.reads_files
@@ -23,6 +28,9 @@ def diagnose(
     truth: Annotated[
         Path | None, Option("--truth", metavar="FILE", help="Score against the .faults.json of `windfdi simulate`.")
     ] = None,
+    state: Annotated[
+        Path | None, Option("--state", metavar="FILE", help="Carry on from this file's last run, and update it.")
+    ] = None,
     option: options.MethodOptions = None,
     cluster: options.Cluster = None,
 ) -> None:
@@ -35,11 +43,15 @@ def diagnose(
     from windfdi.io._read import open_sources
     from windfdi.pipeline._job import Job
 
-    options.check_outputs([csv, report], [*files, model, truth, reading.map, reading.events])
+    options.check_outputs([csv, report, state], [*files, model, truth, reading.map, reading.events])
     methods, learned = options.chosen_methods(method, option), as_model(model)
     true_faults = read_truth(truth) if truth else None
     jobs = [Job(source, learned, methods, false_alarms) for source in open_sources(files, reading)]
-    diagnosis = Diagnosis(list(zip(jobs, run_jobs(jobs, cluster), strict=True)))
+    if state and (cluster or len(jobs) > 1):
+        raise WindfdiError(
+            "--state carries one recording on, on this machine: give one farm's files, and no --cluster."
+        )
+    diagnosis = Diagnosis([_carry_on(jobs[0], state)] if state else [*zip(jobs, run_jobs(jobs, cluster), strict=True)])
     scored = None if true_faults is None else score(diagnosis.findings, true_faults)
     tables = [score_table(scored, jobs[0].source.layout.timestamped)] if scored else []
 
@@ -59,6 +71,19 @@ def diagnose(
 
         write_diagnosis(report, diagnosis._results, tables=tables)
         note(f"Wrote {report}")
+
+
+def _carry_on(job: "Job", path: Path) -> tuple["Job", "Outcome"]:
+    from dataclasses import replace
+    from functools import partial
+
+    from windfdi.live._checkpoint import StateFile
+    from windfdi.pipeline._run import run_session
+
+    with StateFile(path, job.model, job.methods, job.false_alarms) as state:
+        job = replace(job, resume=partial(state.resume, job.source.layout))
+        outcome = run_session(job.session(), job.source, before_finish=state.save)
+    return job, replace(outcome, data_notes=[*outcome.data_notes, *state.notes])
 
 
 def _write_csv(findings: list[dict[str, Any]], path: Path) -> None:

@@ -106,3 +106,10 @@ def check_outputs(outputs: Sequence[Path | None], inputs: Sequence[Path | None] 
         if not path.exists() and not os.access(path.parent, os.W_OK):
             raise WindfdiError(f"{path}: you may not write in this folder. Name another.")
         taken.add(path.resolve())
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise WindfdiError(f"{folder}: cannot make this folder: {error.strerror}. Name another.") from error

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeGuard
 
 import numpy as np
 
@@ -21,7 +21,11 @@ from windfdi.pipeline._resolve import MethodSpec, resolve
 from windfdi.pipeline._run import run
 from windfdi.plants._scenario import Scenario
 
+if TYPE_CHECKING:
+    from windfdi.plants._dfig._scenario import DfigScenario
+
 TRAINING_RUNS = 3
+_TRAINING_CAPTURES = 160
 # Test runs take their seeds from below this, and training runs from above, so the two never meet.
 _FIRST_TRAINING_SEED = 2**31
 _SIZE_FACTORS = (0.25, 0.5, 2.0)
@@ -89,7 +93,18 @@ def _train(study: Study, contestant: Contestant) -> Contestant:
     return contestant._replace(model=fit_model(recordings, contestant.methods, labels=labels, seed=study.seed))
 
 
+def has_waveforms(scenario: Scenario) -> TypeGuard["DfigScenario"]:
+    """Whether labelled captures of the electrical conditions can be drawn from this scenario."""
+    return getattr(scenario, "waveforms", False)
+
+
 def training_data(study: Study, labelled: bool) -> tuple[list[Recording], list[str] | None]:
+    if labelled and has_waveforms(study.scenario):
+        from windfdi.plants._captures import labelled_captures
+
+        seed, base = _FIRST_TRAINING_SEED, study.scenario
+        captures = list(labelled_captures(_TRAINING_CAPTURES, seed, spread=study.spread, base=base))
+        return [capture.run.recording for capture in captures], [capture.label for capture in captures]
     healthy = replace(study, scenario=study.scenario.healthy(), shuffle=False)
     return [healthy.simulate(_FIRST_TRAINING_SEED + index).recording for index in range(TRAINING_RUNS)], None
 

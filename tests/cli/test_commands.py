@@ -1,0 +1,127 @@
+import csv
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import toys
+
+from windfdi.io._write import write_recording
+from windfdi.methods._registry import BUILT_IN
+from windfdi.papers._registry import PAPERS
+
+LEVEL = ("--method", f"{toys.__file__}:Level")
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_help_imports_nothing_heavy():
+    probe = "import sys, windfdi.cli; print(*{'numpy', 'polars', 'numba', 'scipy'} & set(sys.modules))"
+    assert subprocess.run([sys.executable, "-c", probe], capture_output=True, text=True, check=True).stdout == "\n"
+
+
+def test_list_names_every_method_paper_and_plant(command):
+    listed = {line.split()[0] for line in command("list").out.splitlines() if line.startswith("  ")}
+    assert listed >= {*BUILT_IN, *PAPERS, "benchmark", "farm", "farm-45", "dfig", "scada"}
+
+
+def test_demo_names_every_fault_of_both_jobs(command):
+    finished = command("demo", "--out", "shown")
+    tallies = [line.split() for line in finished.out.splitlines() if "named rightly" in line]
+    assert finished.status == 0 and len(tallies) == 2
+    assert all(words[0] == words[2] and words[6] == "0" for words in tallies)
+    assert all(Path("shown", name).stat().st_size < 10e6 for name in ("benchmark.html", "scada.html"))
+
+
+def test_simulate_then_diagnose_scores_against_the_truth(command):
+    Path("stuck.toml").write_text(
+        'plant = "benchmark"\nduration = 60\n[[faults]]\ntarget = "pitch_2_b"\nkind = "stuck"\nsize = 7\nstart = 30'
+    )
+    assert command("simulate", "stuck.toml", "-o", "run.csv").status == 0
+    result = json.loads(command("diagnose", "run.csv", "--truth", "run.faults.json", "--json").out)
+    assert [(f["component"], f["kind"], f["magnitude"], f["end"]) for f in result["findings"]] == [
+        ("pitch_2_b", "stuck", 7, None)
+    ]
+    assert result["score"]["faults"][0]["delay"] <= 0.03
+    command("simulate", "stuck.toml", "-o", "run.csv", "--healthy")
+    assert command("diagnose", "run.csv").out.startswith("No fault found in what was checked")
+
+
+def test_a_set_of_captures_has_its_labels(command):
+    assert command("simulate", "dfig-electrical", "--set", 8, "-o", "set").status == 0
+    rows = list(csv.DictReader(Path("set/labels.csv").read_text("utf-8-sig").splitlines()))
+    assert len({row["label"] for row in rows}) == 8 and all(Path("set", row["file"]).exists() for row in rows)
+    assert command("fit", "--labels", "set/labels.csv", "--method", "current-signature", "-o", "m").status == 0
+
+
+@pytest.mark.parametrize("name", ["=1+1", "[bold red]x", "\x1b[2Jx"])
+def test_a_turbines_name_stays_text(command, name):
+    write_recording(toys.farm(("A", name, "C")), "farm.parquet")
+    finished = command("diagnose", "farm.parquet", *LEVEL, "--csv", "out.csv")
+    assert name.replace("\x1b", "\\x1b") in finished.out and "\x1b" not in finished.out + finished.err
+    (row,) = csv.DictReader(Path("out.csv").read_text("utf-8-sig").splitlines())
+    assert row["turbine"].endswith(name[-2:]) and not row["turbine"].startswith("=")
+
+
+def test_options_reach_the_method_and_stay_in_the_model(command):
+    write_recording(toys.farm(), "farm.csv")
+    command("fit", "farm.csv", *LEVEL, "--option", "limit=99", "-o", "dull.wfdi")
+    found = [
+        len(json.loads(command("diagnose", "farm.csv", *LEVEL, "--json", *more).out)["findings"])
+        for more in ((), ("--option", "limit=99"), ("--model", "dull.wfdi"))
+    ]
+    assert found == [1, 0, 0]
+
+
+def test_a_daily_job_carries_a_finding_over_overlapping_exports(command):
+    recording = toys.farm()
+    for name, rows in {"all": (0, 400), "first": (0, 150), "second": (120, 400)}.items():
+        write_recording(recording.between(*rows), f"{name}.csv")
+    whole = json.loads(command("diagnose", "all.csv", *LEVEL, "--json").out)["findings"]
+    command("diagnose", "first.csv", *LEVEL, "--state", "day.state")
+    finished = command("diagnose", "second.csv", *LEVEL, "--state", "day.state", "--json", "--report", "r.html")
+    assert json.loads(finished.out)["findings"] == [whole[0] | {"recording": "second.csv"}]
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (b"", "empty"),
+        (bytes(range(256)) * 20, "binary"),
+        (b"power,wind_speed\n1,2\n3,4\n", "time"),
+        (b"time,remark\n0,calm\n1,gusty\n2,calm\n", "signal"),
+        (b"time,power\n" + b"".join(b"%d,%d\n" % (n, n) for n in range(50)) + b"50,lots\n", "lots"),
+    ],
+)
+def test_a_bad_file_gets_one_message_and_no_output(command, content, cause):
+    Path("bad.csv").write_bytes(content)
+    finished = command("diagnose", "bad.csv", "--report", "r.html", "--csv", "f.csv")
+    assert (finished.status, finished.out, finished.err.count("\n")) == (2, "", 1)
+    assert "bad.csv" in finished.err and cause in finished.err
+    assert [path.name for path in Path().iterdir()] == ["bad.csv"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "mend"),
+    [
+        (("simulate", "benchmrak", "-o", "x.csv"), "'benchmark'"),
+        (("reproduce", "cohal"), "'cohal2017'"),
+        (("diagnose", "farm.csv", "--method", "observer_bank"), "'observer-bank'"),
+        (("diagnose", "farm.csv", "--method", "missing.py:Mine"), "no such file"),
+        (("diagnose", "farm.csv", *LEVEL, "--option", "limt=3"), "'limit'"),
+        (("diagnose", "farm.csv", "--false-alarms", "0"), "above zero"),
+        (("diagnose", "farm.csv", "--csv", "farm.csv"), "overwrite"),
+        (("diagnose", "farm.csv", "--report", "nowhere/r.html"), "does not exist"),
+        (("diagnose", "farm.csv", "--model", "farm.csv"), "not a windfdi model"),
+        (("fit", "farm.csv", "-o", "m", "--turbine", "A"), "--model"),
+        (("fit", "farm.csv", "-o", "m", "--since", "yesterday"), "number of seconds"),
+    ],
+)
+def test_a_mistaken_command_names_the_mend(command, arguments, mend):
+    write_recording(toys.farm(), "farm.csv")
+    finished = command(*arguments)
+    assert (finished.status, finished.out) == (2, "") and mend in finished.err
