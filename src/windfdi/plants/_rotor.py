@@ -16,6 +16,7 @@ RATIO_STEP, PITCH_STEP, LOWEST_PITCH = 0.05, 0.25, -10.0
 RATIOS = np.arange(321) * RATIO_STEP
 PITCHES = LOWEST_PITCH + np.arange(421) * PITCH_STEP
 
+_ROSCO_BLOCKS = ("tsr vector", "pitch angle vector", "torque coefficient")
 _BLADE_EFFICIENCY = 0.82  # what drag and tip losses leave of an ideal disc's power; gives a Ct of 0.8 at the peak
 _PEAK, _PEAK_RATIO = 0.4554, 8.0  # of the formula's power coefficient
 # Fitted to the 4.8 MW benchmark's surface. Rows are powers of sin β, columns powers of λ.
@@ -82,15 +83,12 @@ def _read_rosco(path: Path) -> tuple[Array, Array, Array]:
     heading = ""
     for line in read_text(path).splitlines():
         if line.lstrip().startswith("#"):
-            heading = line.lower()
+            heading = next((words for words in _ROSCO_BLOCKS if words in line.lower()), "")
         elif line.strip():
             blocks.setdefault(heading, []).append(line.split())
     try:
-        ratios, pitches, values = (
-            np.array(next(rows for heading, rows in blocks.items() if words in heading), float)
-            for words in ("tsr vector", "pitch angle vector", "torque coefficient")
-        )
-    except (StopIteration, ValueError) as error:
+        ratios, pitches, values = (np.array(blocks[heading], float) for heading in _ROSCO_BLOCKS)
+    except (KeyError, ValueError) as error:
         raise WindfdiError(
             f"{path}: this is no rotor table. Name a .mat file, or ROSCO's Cp_Ct_Cq text with its blocks"
             " 'Pitch angle vector', 'TSR vector' and 'Torque coefficient'."

@@ -136,6 +136,7 @@ class TurbineScenario(Scenario):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._check_parameters()
+        self._check_wind()
         self._check_recording()
         for number, fault in enumerate(self.faults, 1):
             if mistake := mistake_in(fault, self.kinds, self.duration):
@@ -149,6 +150,16 @@ class TurbineScenario(Scenario):
                 raise ValueError(f"'parameters': {name} must be positive, not {value:g}")
             if name.endswith("efficiency") and value > 1:
                 raise ValueError(f"'parameters': {name} is a share, and must be 1 at most, not {value:g}")
+        if not self.turbine.pitch_min <= 0 < self.turbine.pitch_max:
+            raise ValueError("'parameters': pitch_min must be 0 or less, since partial load holds the blades at 0°")
+
+    def _check_wind(self) -> None:
+        times, _ = self.wind.profile()
+        # The last row stands for one more interval.
+        if self.wind.file and 2 * times[-1] - times[-2] < self.duration - 1e-6:
+            raise ValueError(
+                f"the wind file covers {times[-1]:g} s and the run takes {self.duration:g} s. Shorten 'duration'"
+            )
 
     def _check_recording(self) -> None:
         _check_names("'sensors' 'deviation'", "sensor", self.sensors.deviation, sensor_noise(self.plant))

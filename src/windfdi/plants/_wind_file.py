@@ -20,11 +20,11 @@ def read_wind(path: Path) -> tuple[Array, Array]:
     A header may name the two columns. Without one they come first. A row with no speed is skipped.
     """
     lines = [
-        (number, line.strip("\r "))
+        (number, line.strip("\r ").lstrip("\t"))
         for number, line in enumerate(read_text(path).split("\n"), 1)
         if line.strip() and line.lstrip()[0] not in "#!"
     ]
-    separator = next((mark for mark in ";," if lines and mark in lines[0][1]), None)
+    separator = next((mark for mark in "\t;," if lines and mark in lines[0][1]), None)
     rows = [(number, [cell.strip(' "') for cell in line.split(separator)]) for number, line in lines]
     time_column, speed_column = 0, 1
     if rows and re.search(r"^[^\W\d]", rows[0][1][0] or "unnamed"):

@@ -50,6 +50,11 @@ class DfigScenario(TurbineScenario):
     def parameter_names(self) -> Sequence[str]:
         return (*Turbine._fields, *Machine._fields)
 
+    def _check_recording(self) -> None:
+        if not self.waveforms and (self.recording.step or CONTROL_STEP) < CONTROL_STEP:
+            raise ValueError(f"to record more often than every {CONTROL_STEP:g} s, add waveforms = true at the top")
+        super()._check_recording()
+
     def simulator(self, seed: int, *, spread: bool = False) -> DfigSimulator:
         return DfigSimulator(self, seed, spread)
 
