@@ -172,7 +172,11 @@ def print_edp(folder: Path) -> None:
     year = windfdi.read(folder / "T06_2016_generator.csv", folder / "T06_2016_temperatures.csv")
     logged = datetime(2016, 9, 4, 8, 8, tzinfo=UTC)
     for title, recording, model in (
-        ("T06, fitted on January to May", year.between(month(6, 2016)), fit_model([year.between(stop=month(6, 2016))], METHODS)),
+        (
+            "T06, fitted on January to May",
+            year.between(month(6, 2016)),
+            fit_model([year.between(stop=month(6, 2016))], METHODS),
+        ),
         ("T06 with no model", year, None),
     ):
         findings = findings_of(recording, model)

@@ -17,8 +17,10 @@ Record: TypeAlias = Any
 
 ROW_CORRELATION = 0.2  # within a block; it sets how little a sparse block counts, and calibration does the rest
 LONE_SHARE = 0.1  # of its information that a block keeps when no neighbour can cancel the weather
-BASELINE_BLOCKS = 160.0  # memory of the baseline
-BASELINE_REACH = 0.4  # of the smaller shift sought; beyond this, a slow drift counts as a shift
+# A baseline follows the slow wander of a healthy residual, as long as the tests are quiet.
+BASELINE_BLOCKS = 80.0  # its memory
+BASELINE_QUIET = 0.18  # of the threshold
+BASELINE_REACH = 0.5  # of the smaller shift sought; beyond this, a slow drift counts as a shift
 
 TEST = np.dtype(
     [
@@ -231,7 +233,7 @@ def _watch(state: Record, test: Record, residual: float, information: float, blo
             state.side, state.recovery, state.evidence[1 - side] = 2.0 * side - 1, 0.0, 0.0
             return
     state.usual += (information - state.usual) / (BASELINE_BLOCKS if state.usual > 0 else 1.0)
-    if max(state.evidence[0], state.evidence[1]) < 0.5 * test.threshold:
+    if max(state.evidence[0], state.evidence[1]) < BASELINE_QUIET * test.threshold:
         size = min(test.fall, test.rise)
         step = min(information / state.usual, 4.0) / BASELINE_BLOCKS * min(max(residual, -size), size)
         state.baseline = min(max(state.baseline + step, -BASELINE_REACH * size), BASELINE_REACH * size)

@@ -37,10 +37,14 @@ class Cases:
             return
         if alarm and not alarm.alternatives and best.alternatives:  # once settled, it stays so
             best = best._replace(alternatives=(), detail=alarm.detail)
+        earlier = [own for own in self.log.alarms if (own.turbine, own.component) == (self.turbine, best.component)]
+        worst = earlier[-1].magnitude if earlier and best.kind == "overheating" else None
         fields = best._asdict() | {"traces": [key]}
         rejoin = _REJOIN.get(best.kind, _USUAL_REJOIN)
         alarm = self.log.open(detected=now, onset=case["onset"], turbine=self.turbine, rejoin=rejoin, **fields)
         case["component"] = best.component
+        if worst is not None and alarm is earlier[-1]:  # a light wind does not make a hot part better
+            alarm.magnitude = max(best.magnitude, worst)
         if best.component == "rotor" and energy is not None:
             # An alarm that carries on keeps what its earlier spells cost.
             alarm.energy_lost = (alarm.energy_lost or 0.0) + energy - case["energy"]

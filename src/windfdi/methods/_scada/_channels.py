@@ -23,6 +23,7 @@ class Role(NamedTuple):
     votes_needed: int = 2
     period: float = 0.0
     stride: float = 1.5  # with usual thresholds, about half a day to the earliest alarm
+    claim: float = 1.0  # on the false-alarm budget
 
     @property
     def rules(self) -> Rules:
@@ -31,7 +32,7 @@ class Role(NamedTuple):
 
 ROLES = {
     # More power than the wind explains is an anemometer that reads low, and 15 % of power is 5 % of wind.
-    "power": Role(0.06, 0.15, relative=True, stride=0.8),
+    "power": Role(0.06, 0.15, relative=True, stride=0.8, claim=3.0),
     # One neighbour is enough, because the power curve must agree before an anemometer is blamed.
     "wind": Role(0.08, 0.08, relative=True, stands_alone=False, votes_needed=1, stride=0.8),
     "air": Role(3.0, 3.0, stands_alone=False),
@@ -146,5 +147,5 @@ def _thermal_inputs(witnesses: Sequence[str]) -> list[Input]:
         *(Input("load_squared", lag=lag) for lag in (0.4, 2.0)),
         *(Input("running", lag=lag) for lag in (0.5, 2.0, 8.0)),
         *(Input("ambient", Shape(stiffness=3.0), lag) for lag in (0.5, 6.0)),
-        *(Input(name, Shape(stiffness=20.0), lag) for name in witnesses for lag in (0.0, 3.0)),
+        *(Input(name, Shape(stiffness=3.0), lag) for name in witnesses for lag in (0.0, 3.0)),
     ]

@@ -11,7 +11,7 @@ from windfdi.core._recording import Layout
 from windfdi.core._types import Array, Tree
 from windfdi.methods._scada._channels import first_of, quantity_of
 from windfdi.methods._scada._grid import HOUR, Frame, is_angle, wrap
-from windfdi.methods._scada._states import FULL, IDLE, IDLE_SPEED, Operation, classify, normalised_wind
+from windfdi.methods._scada._states import FULL, IDLE, Operation, classify, normalised_wind
 from windfdi.residuals._memory import lagged, new_lag, new_run, repeats
 
 # Hours for which an unchanged reading is believed. Losing a healthy row costs little, so these are short.
@@ -109,16 +109,17 @@ class Conditions:
         plant = self.plant
         load = self.signal(plant["drive"]) / plant["rated"]
         load = np.where((load > -0.5) & (load < 3), load, np.nan)
+        if by_speed := plant["load_by_speed"]:
+            load = np.interp(load, by_speed["speed"], by_speed["load"])
         curve = plant["curve"]
         offered = np.interp(self.wind, curve["wind"], curve["power"]) if curve else self._missing
         # A meter that stands still at more than the wind offers is stuck. At less, it may be a cap.
         still = repeats(load, self._memory.setdefault("power_run", new_run())) >= 2
         load[still & (load > 2 * IDLE) & (offered < np.minimum(0.9 * load, FULL))] = np.nan
-        powered = quantity_of(plant["drive"] or "") == "power"
         status = {name: self.signal(name) for name in ("status_stopped", "status_curtailed")}
-        status["limit"] = self.signal("power_ref") / plant["rated"] if powered else self._missing
+        status["limit"] = self.signal("power_ref") / plant["rated"] if not by_speed else self._missing
         was_running = self._memory.get("was_running", False)
-        operation = classify(load, offered, status, IDLE if powered else IDLE_SPEED, self.frame.rows, was_running)
+        operation = classify(load, offered, status, self.frame.rows, was_running)
         self._memory["was_running"] = bool(operation.running[-1] == 1)
         return operation
 

@@ -13,9 +13,11 @@ from windfdi.methods._scada._channels import assembly_of, first_of, part_of, qua
 from windfdi.methods._scada._evidence import Evidence
 
 SURE = 3.0  # a log-likelihood ratio, so twenty to one
-ROTOR_PRIOR = 1.0  # lost power is the commoner cause of a small deficit, and the costlier one to miss
+WIND_WANDER = 0.01  # a healthy anemometer strays this far from its neighbours for weeks, so time cannot shrink it
+NEGLIGIBLE_GAIN = 0.04  # a deficit that so small a gain explains is likelier to be lost power, and costlier to miss
 PATIENCE = 12  # blocks for which a name may wait on evidence that is about to decide it
 COLD = 0.04  # a load at which a part makes no heat to speak of
+LIGHT = 0.3
 
 
 class Blame(NamedTuple):
@@ -101,30 +103,24 @@ def _power(suspect: Suspect) -> list[Blame]:
     """Power is off its curve. If the anemometer is to blame, it has moved against the neighbours' too."""
     evidence, wind = suspect.evidence, suspect.entry["plant"]["wind"]
     needed, seen = -suspect.shift / _steepness(suspect), evidence.shift(wind)
-    information = evidence.information(wind)
-    for_anemometer = information * needed * (seen - needed / 2) - ROTOR_PRIOR
+    information = evidence.information(wind) / (1 + evidence.information(wind) * WIND_WANDER**2)
+    for_anemometer = information * needed * (seen - needed / 2)
+    # A surplus is an anemometer's doing far more often than a power meter's.
+    prior = 2.0 if suspect.shift > 0 else -2.0 if needed < NEGLIGIBLE_GAIN else -0.5
     signals = [suspect.name, wind]
-    gain = math.exp(seen if for_anemometer > SURE else needed)
-    anemometer = Blame(
-        wind,
-        "gain",
-        gain,
-        "×",
-        signals[::-1],
-        "The power curve has moved, and so has its wind speed against the neighbours'.",
-    )
+    detail = "The power curve has moved, and so has its wind speed against the neighbours'."
+    anemometer = Blame(wind, "gain", math.exp(seen if for_anemometer > SURE else needed), "×", signals[::-1], detail)
     if suspect.shift < 0:
         detail = "It makes less power than its wind offers, and its anemometer agrees with the neighbours'."
         other = Blame("rotor", "underperformance", -100 * math.expm1(suspect.shift), "%", signals, detail)
     else:
         detail = "It reads more power than its wind offers, and its anemometer agrees with the neighbours'."
         other = Blame(suspect.name, "gain", math.exp(suspect.shift), "×", signals, detail)
-    if abs(for_anemometer) > SURE:
-        return [anemometer, other] if for_anemometer > 0 else [other, anemometer]
-    soon_known = information * needed**2 / 2 > 0.3 * SURE and for_anemometer > -ROTOR_PRIOR
-    if soon_known and suspect.waited < PATIENCE:
+    first, second = (anemometer, other) if for_anemometer + prior > 0 else (other, anemometer)
+    if abs(for_anemometer + prior) > SURE and abs(for_anemometer) > SURE / 2:
+        return [first, second]
+    if information and abs(needed) > NEGLIGIBLE_GAIN and suspect.waited < PATIENCE:
         return []
-    first, second = (other, anemometer) if suspect.shift < 0 and for_anemometer < 1 else (anemometer, other)
     detail = (
         f"Power is {abs(100 * math.expm1(suspect.shift)):.1f} % {'above' if suspect.shift > 0 else 'below'} its curve. "
         f"An anemometer that reads {abs(100 * math.expm1(needed)):.1f} % {'high' if needed > 0 else 'low'} "
@@ -181,36 +177,42 @@ def _drive(suspect: Suspect) -> list[Blame]:
 
 
 def _thermal(suspect: Suspect) -> list[Blame]:
-    """Heat grows with load and reaches a part's other thermometers. A thermometer's bias does neither."""
+    """Heat grows with load and reaches the thermometers near by. A thermometer's bias does neither."""
     if outside := _ambient_bias(suspect):
         return [outside]
-    evidence, name, part = suspect.evidence, suspect.name, part_of(suspect.name)
-    fellows = suspect.like("thermal", lambda other: part_of(other) == part)
-    shared = evidence.share_that_moved(name, fellows) > 0
+    evidence, name = suspect.evidence, suspect.name
+    fellows = suspect.like("thermal", lambda other: assembly_of(other) == assembly_of(name))
     residual, information = evidence.series(name)
     for_heat = _fit(residual, information, 0.1 + evidence.load) - _fit(residual, information, np.ones(len(residual)))
-    if suspect.shift < 0 and (shared or for_heat > 0):
-        return []  # a part that runs cooler, as after a repair
-    unsure = not shared and abs(for_heat) < SURE
-    if unsure and suspect.waited < (PATIENCE // 2 if suspect.shift > 0 else 4 * PATIENCE):
-        return []
-    thermometer = suspect.bias(
-        detail=f"It reads {'high' if suspect.shift > 0 else 'low'} by the same amount at any load."
-    )
-    if suspect.shift < 0:
-        return [thermometer]
-    loaded = evidence.load >= np.median(evidence.load[information > 0])
-    excess = {own: evidence.shift(own, loaded) for own in (name, *fellows)}
-    hot = sorted((own for own in excess if excess[own] >= 0.5 * excess[name]), key=lambda own: -excess[own]) or [name]
-    detail = f"Under load it runs hotter than {suspect.reference}."
-    heat = Blame(part, "overheating", excess[hot[0]], suspect.layout.unit(name) or None, hot, detail)
-    if shared or for_heat > SURE:
+    if evidence.share_that_moved(name, fellows) > 0:
+        for_heat = math.inf
+    elif evidence.shift(name, evidence.load < LIGHT) / suspect.shift < 0.6:
+        for_heat = max(for_heat, 0.0)  # a bias must be seen at light load
+    detail = f"It reads {'high' if suspect.shift > 0 else 'low'} by the same amount at any load."
+    thermometer = suspect.bias(detail=detail)
+    if suspect.shift < 0:  # a part that runs cooler, as after a repair, is no fault
+        return [thermometer] if for_heat < -SURE else []
+    heat = _heat(suspect, fellows)
+    if for_heat > SURE:
         return [heat, thermometer]
-    if unsure:
-        return [heat._replace(alternatives=[name]), thermometer]
+    if for_heat > -SURE:
+        return [heat._replace(alternatives=[name]), thermometer] if suspect.waited >= 2 * PATIENCE else []
     seen_cold = evidence.shift(name, evidence.load < COLD) > 0.6 * suspect.shift
-    twins = any(evidence.information(other) > 0 for other in fellows)
-    return [thermometer if seen_cold or twins else thermometer._replace(alternatives=[part]), heat]
+    twinned = any(evidence.information(other) > 0 for other in fellows if quantity_of(other) == quantity_of(name))
+    return [thermometer if seen_cold or twinned else thermometer._replace(alternatives=[heat.component]), heat]
+
+
+def _heat(suspect: Suspect, fellows: Sequence[str]) -> Blame:
+    """The source of heat is where the excess is greatest, in the more loaded half of the time."""
+    evidence = suspect.evidence
+    loaded = evidence.load >= np.median(evidence.load[evidence.series(suspect.name)[1] > 0])
+    excess = {name: evidence.shift(name, loaded) for name in (suspect.name, *fellows)}
+    hottest, *others = sorted(excess, key=lambda name: -excess[name])
+    signals = [hottest, *(name for name in others if excess[name] > 0.4 * excess[hottest])]
+    detail = f"Under load it runs hotter than {suspect.reference}."
+    return Blame(
+        part_of(hottest), "overheating", excess[hottest], suspect.layout.unit(hottest) or None, signals, detail
+    )
 
 
 def _fit(residual: Array, information: Array, shape: Array) -> float:

@@ -24,7 +24,7 @@ from windfdi.methods._scada._channels import ROLES, first_of, quantity_of
 from windfdi.methods._scada._conditions import Conditions, compass_of, farm_weather, mean_angle, without_stuck
 from windfdi.methods._scada._grid import BLOCKS_A_DAY, DAY, Frame, wrap
 from windfdi.methods._scada._models import Regressor, Residual, learn_signal, residual_of
-from windfdi.methods._scada._states import State, learn_curve, learn_rating
+from windfdi.methods._scada._states import State, learn_curve, learn_load, learn_rating
 
 FEWEST_DAYS = 14
 NEIGHBOURS = 5
@@ -154,7 +154,10 @@ def _learn_plant(frame: Frame, turbine: int, layout: Layout, weather: Mapping[st
         "usual_ambient": float(np.nanmean(frame.signals[ambient][turbine])) if ambient else np.nan,
         "rated": learn_rating(frame.signals[drive][turbine]) if drive else np.nan,
         "curve": None,
+        "load_by_speed": None,
     }
+    if drive and quantity_of(drive) != "power":
+        plant["load_by_speed"] = learn_load(frame.signals[drive][turbine] / plant["rated"])
     # Twice, since it takes a curve to see the caps that should be left out of it.
     for _ in range(2 if quantity_of(drive or "") == "power" else 0):
         conditions = Conditions(frame, turbine, layout, weather, plant, {})

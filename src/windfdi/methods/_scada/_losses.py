@@ -1,17 +1,17 @@
 """Energy that a turbine did not make: stops and curtailment, which are notes, and a lasting cap, which is a fault."""
 
 from collections.abc import Iterator
-from datetime import UTC, datetime
 from typing import NamedTuple
 
 import numpy as np
 
+from windfdi.core._finding import moment_text, to_moment
 from windfdi.core._recording import Layout
 from windfdi.core._types import Array, Tree
 from windfdi.core._wording import count_text, duration_text, energy_text
 from windfdi.methods._scada._conditions import Conditions
 from windfdi.methods._scada._grid import DAY, HOUR
-from windfdi.methods._scada._states import FLAT, HEADROOM, State
+from windfdi.methods._scada._states import FLAT, FULL, HEADROOM, LOWEST_CAP, State
 
 PAUSE = 3 * HOUR  # rows of a kind that lie closer than this are one spell
 LISTED = 3
@@ -67,7 +67,7 @@ def loss_notes(ledger: Tree, timestamped: bool) -> dict[str, str]:
         if account["count"]:
             cost = f", losing about {energy_text(account['energy'])}" if account["energy"] else ""
             spells = "; ".join(
-                f"{duration_text(seconds)} from {moment_text(first, timestamped)}"
+                f"{duration_text(seconds)} from {moment_text(to_moment(first, timestamped))}"
                 + (f" ({energy_text(energy)})" if energy else "")
                 for first, _, energy, seconds in _costliest(account["spells"])
             )
@@ -78,10 +78,6 @@ def loss_notes(ledger: Tree, timestamped: bool) -> dict[str, str]:
     return notes
 
 
-def moment_text(seconds: float, timestamped: bool) -> str:
-    return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%d %H:%M} UTC" if timestamped else f"{seconds:,.0f} s"
-
-
 class Cap(NamedTuple):
     """A limit on power, as known at the end of a block."""
 
@@ -90,11 +86,12 @@ class Cap(NamedTuple):
     last: float
     seconds: float = 0.0
     energy: float = 0.0  # in hours at rated power
+    clear: bool = False  # some block showed it beyond doubt
     lifted: bool = False
 
     @property
     def lasting(self) -> bool:
-        return self.last - self.first >= CAP_LASTS and self.seconds >= CAP_HOLDS
+        return self.clear and self.last - self.first >= CAP_LASTS and self.seconds >= CAP_HOLDS
 
 
 def follow_cap(memory: Tree, conditions: Conditions) -> Iterator[tuple[int, Cap]]:
@@ -104,15 +101,22 @@ def follow_cap(memory: Tree, conditions: Conditions) -> Iterator[tuple[int, Cap]
     time = frame.time.reshape(-1, frame.rows)
     stuck = np.isnan(load) & ~np.isnan(conditions.signal(conditions.plant["drive"]).reshape(load.shape))
     capped = state == State.CAPPED
+    # A mere hint starts the clock, since the wind may not reach the cap again for days.
+    top = np.fmax.reduce(load, axis=1, keepdims=True)
+    hinted = (load > 0.995 * top) & (offered > HEADROOM * top) & (state == State.PRODUCING)
+    hinted &= (hinted.sum(axis=1, keepdims=True) >= 2) & (top > LOWEST_CAP) & (top < FULL)
     cap = Cap(**memory["cap"]) if memory.get("cap") else None
-    for block, any_capped in enumerate(capped.any(axis=1).tolist()):
+    for block, (any_capped, any_hint) in enumerate(np.c_[capped.any(axis=1), hinted.any(axis=1)].tolist()):
         if cap and _is_lifted(cap, time[block], load[block], stuck[block]):
             if cap.lasting:
                 yield block, cap._replace(lifted=True)
             cap = None
-        if any_capped:
-            level, first = float(load[block][capped[block]].max()), float(time[block][capped[block]][0])
-            cap = cap._replace(level=max(cap.level, level)) if cap else Cap(level, first, first)
+        if any_capped or (any_hint and cap is None):
+            level, first = float(top[block, 0]), float(time[block][capped[block] | hinted[block]][0])
+            if cap is None or (not cap.lasting and level < (1 - 2 * FLAT) * cap.level):
+                cap = Cap(level, first, first)
+            lowered = level < (1 - 2 * FLAT) * cap.level
+            cap = cap._replace(level=level if lowered else cap.level, clear=any_capped)
         if cap is None:
             continue
         at_level = (load[block] > (1 - FLAT) * cap.level) & (offered[block] > HEADROOM * cap.level)

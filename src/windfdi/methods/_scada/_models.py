@@ -20,6 +20,7 @@ ICING = (-8.0, 1.5)  # °C; ice on blades and cups comes and goes, and is weathe
 ICING_VARIANCE = 9.0
 TWIN_CORRELATION = 0.985
 MOST_WITNESSES = 5
+SEASON_BLIND = 2.3  # with no ambient temperature, summer alone warms a part by some 4 °C more than its witnesses tell
 _DERIVED = ("load", "load_squared", "root_load", "log_load", "running", "log_wind", "ambient", "vane")
 _LOAD_EXPONENT = {"load": 1.0, "load_squared": 2.0, "root_load": 0.5}
 
@@ -49,7 +50,7 @@ def learn_signal(
     known = [s for s in (*_DERIVED, "farm_wind", "farm_direction") if _mostly_present(conditions.quantity(s))]
     if role in ("power", "drive", "pitch", "vane") and ("log_wind" if role == "power" else "load") not in known:
         raise NotEnoughDataError(f"there is no {'wind speed' if role == 'power' else 'power'} to predict it from")
-    if role == "drive" and quantity_of(conditions.plant["drive"]) != "power" and name == conditions.plant["drive"]:
+    if role == "drive" and conditions.plant["load_by_speed"]:
         raise NotEnoughDataError("there is no power to predict it from")
     inputs = inputs_for(role, known, _witnesses(name, role, conditions, others, known))
     model: Tree = {"role": role, "inputs": [_stored(own, conditions) for own in inputs], "centre": 0.0}
@@ -66,7 +67,8 @@ def learn_signal(
         model["predictor"], left_out = _fit_other(regressor, table, target, target - left_out)
     model["range"] = np.quantile(table[:, 0], (0.0005, 0.9995))
     model["scatter_at"], model["scatter"] = scatter_along(table[:, 0], target - left_out)
-    model["sizes"] = _sizes(name, role, conditions, target)
+    blind = role in ("thermal", "unknown") and "ambient" not in known
+    model["sizes"] = [size * (SEASON_BLIND if blind else 1.0) for size in _sizes(name, role, conditions, target)]
     model["sensitivity"] = _sensitivity(model, table[:: len(table) // 300 + 1], conditions.plant, regressor)
     value = np.full(len(conditions.frame.time), np.nan)
     value[rows] = target - left_out
@@ -159,8 +161,9 @@ def _witnesses(name: str, role: str, conditions: Conditions, others: Sequence[st
         both = ~np.isnan(own + values)
         if both.sum() > max(0.7 * np.count_nonzero(~np.isnan(own)), 10) and np.ptp(values[both]) * np.ptp(own[both]):
             likeness[other] = abs(np.corrcoef(own[both], values[both])[0, 1])
-    ranked = sorted(likeness, key=lambda other: -likeness[other])
-    return [other for other in ranked if likeness[other] < TWIN_CORRELATION][:MOST_WITNESSES]
+    ranked = [other for other in sorted(likeness, key=likeness.__getitem__) if likeness[other] < TWIN_CORRELATION]
+    best_of_its_kind = {quantity_of(other) or other: other for other in ranked}
+    return sorted(best_of_its_kind.values(), key=likeness.__getitem__)[-MOST_WITNESSES:]
 
 
 def _sizes(name: str, role: str, conditions: Conditions, target: Array) -> list[float]:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from windfdi.core._errors import NotEnoughDataError
+from windfdi.core._finding import moment_text, to_moment
 from windfdi.core._recording import Layout, Recording
 from windfdi.core._types import Array, Tree
 from windfdi.core._wording import duration_text, list_text
@@ -13,7 +14,7 @@ from windfdi.methods._scada._channels import STATUS, quantity_of, roles_of
 from windfdi.methods._scada._conditions import Conditions, without_stuck
 from windfdi.methods._scada._grid import BLOCK, BLOCKS_A_DAY, DAY, Frame, Grid, join_frames
 from windfdi.methods._scada._learning import FEWEST_DAYS, Entries, Job, days_of_data, learn, weather_of
-from windfdi.methods._scada._losses import Cap, moment_text
+from windfdi.methods._scada._losses import Cap
 from windfdi.methods._scada._models import Regressor
 from windfdi.methods._scada._stored import usable_entry
 from windfdi.methods._scada._watch import Watch, components_of, new_watch
@@ -193,7 +194,7 @@ class Monitor(Method):
         self.log.note(
             "no model",
             f"With no model{what}, it learned from the first {LESSONS[len(lessons) - 1]} days as they came, and began to "
-            f"check on {moment_text(lessons[0], self.layout.timestamped)}. A fault that was there before counts as normal.",
+            f"check on {moment_text(to_moment(lessons[0], self.layout.timestamped))}. A fault that was there before counts as normal.",
         )
 
     def finish(self) -> None:

@@ -15,7 +15,7 @@ WORTHWHILE = 0.05  # with less on offer, standing still is no stop
 FULL = 0.9  # a limit above this is no cap
 LOWEST_CAP = 0.1  # below this, chance alone makes power look flat
 
-IDLE_SPEED = 0.4  # of rated speed; a generator on the grid turns faster
+IDLE_SPEED = 0.4  # of the highest speed; a generator on the grid turns faster
 FLAT = 0.03  # rows within this share of a limit are held at it
 HEADROOM = 1.08  # the wind must offer this much more than a limit before the limit shows
 
@@ -34,7 +34,7 @@ class Operation(NamedTuple):
     """A turbine's rows. Power is a share of rated power."""
 
     state: NDArray[np.int8]
-    load: Array  # power; speed or wind where there is no power
+    load: Array  # power, or what speed or wind suggests where there is none
     offered: Array  # the power that the wind offers; NaN without a power curve
     running: Array  # 1, 0 or NaN
 
@@ -71,11 +71,19 @@ def learn_curve(wind: Array, load: Array, free: NDArray[np.bool_]) -> Tree | Non
     return {"wind": speeds, "power": np.maximum.accumulate(np.maximum(powers, 0.0))}
 
 
-def classify(
-    load: Array, offered: Array, status: Mapping[str, Array], idle: float, rows: int, was_running: bool
-) -> Operation:
+def learn_load(share: Array) -> Tree:
+    """A stand-in for power, from a speed as a share of its highest.
+
+    Speed barely changes near rated power, so the load goes by rank: the square gives the usual mean of a third.
+    """
+    ranks = np.linspace(0, 1, 41)
+    speeds, first = np.unique(np.quantile(share[share > IDLE_SPEED], ranks), return_index=True)
+    return {"speed": np.append(IDLE_SPEED, speeds), "load": np.append(0.0, 2 * IDLE + ranks[first] ** 2)}
+
+
+def classify(load: Array, offered: Array, status: Mapping[str, Array], rows: int, was_running: bool) -> Operation:
     """`status` has `status_stopped`, `status_curtailed` and `limit`, NaN where unknown. A block has `rows` rows."""
-    running = load > idle
+    running = load > IDLE
     state = np.where(running, State.PRODUCING, State.CALM).astype(np.int8)
     state[running & _held_flat(load, offered, rows)] = State.CAPPED
     limit = status["limit"]

@@ -12,7 +12,7 @@ from windfdi.core._types import Array, Tree
 from windfdi.decisions._budget import test_for
 from windfdi.decisions._shift import STATE, TEST, VERDICT, compare, follow
 from windfdi.methods._scada._cases import Cases
-from windfdi.methods._scada._channels import ROLES, part_of, quantity_of
+from windfdi.methods._scada._channels import ROLES, part_of
 from windfdi.methods._scada._conditions import Conditions
 from windfdi.methods._scada._evidence import KEPT_BLOCKS, Evidence, History
 from windfdi.methods._scada._grid import BLOCK, BLOCKS_A_DAY, HOUR, Frame
@@ -97,7 +97,8 @@ class Watch:
                 rows.value[turbine], rows.variance[turbine] = residual_of(
                     name, model, conditions[turbine], self.job.regressor
                 )
-                tests[turbine] = test_for(model["calibration"], self.false_alarms / len(entry["signals"]))
+                claims = sum(ROLES[own["role"]].claim for own in entry["signals"].values())
+                tests[turbine] = test_for(model["calibration"], self.false_alarms * role.claim / claims)
                 if self.trace:
                     self._trace_prediction(name, turbine, conditions[turbine], rows.value[turbine])
         seen = compare(*rows, neighbours, frame.rows, role.period)
@@ -129,8 +130,6 @@ class Watch:
         block = np.arange(len(frame.time)) // frame.rows
         for turbine, own in conditions.items():
             share = np.clip(np.nan_to_num(own.operation.load), 0, None)
-            if quantity_of(own.plant["drive"] or "") != "power":
-                share = share**3  # as power goes with the speed of wind or rotor
             load[turbine] = np.bincount(block, share) / np.maximum(np.bincount(block, own.operation.state > 0), 1)
             hours = np.bincount(block, share * (own.operation.state == State.PRODUCING)) * frame.step / HOUR
             produced[turbine] = np.nan_to_num(hours * rated_kilowatts(own.plant, self.job.layout))
