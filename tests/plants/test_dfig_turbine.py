@@ -117,7 +117,7 @@ FAULTS = {
     "rotor switch": {"target": "rotor_side_converter", "kind": "open_switch", "size": 1.0, "phase": 2},
     "grid switch": {"target": "grid_side_converter", "kind": "open_switch", "size": 1.0, "phase": 3, "switch": "lower"},
     "short": {"target": "stator_winding", "kind": "short_circuit", "size": 0.05, "phase": 2},
-    "capacitor": {"target": "dc_link", "kind": "ageing", "size": 0.5},
+    "capacitor": {"target": "dc_link", "kind": "capacitance_loss", "size": 0.5},
     "sag": {"target": "grid", "kind": "voltage_sag", "size": 0.3, "phase": 1},
     "bias": {"target": "rotor_current_l1", "kind": "bias", "size": 100.0},
     "gain": {"target": "rotor_current_l3", "kind": "gain", "size": 1.2},
@@ -155,6 +155,7 @@ def test_a_signature_stands_where_theory_puts_it_and_fades_with_the_fault(name, 
             found = strongest(track, values)
             # A torque ripple puts a line on each side of the grid's frequency.
             assert (60 + abs(found - 60) if name == "bearing" else found) == pytest.approx(expected, abs=0.5)
+    assert lines[0] > 0.2  # A; sensor noise leaves 0.02 A in a second's spectrum
     assert lines[0] > lines[1] > lines[2] > lines[3]
     assert lines[2] < 0.02 * lines[0]
     assert lines[3] < 1e-3 * lines[0]

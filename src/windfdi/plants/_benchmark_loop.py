@@ -63,7 +63,7 @@ class Inputs(NamedTuple):
     weights: Array  # each sensor's share in the value that the controller uses for its point
     offsets: Array  # taken off each reading before that
     torque_trim: float = 0.0  # N m, added to the torque reference
-    power_share: float = 1.0  # of rated power, in full load
+    rating: float = 1.0  # a share of both rated speed and rated power, so that the torque stays rated
 
 
 def usual_inputs() -> Inputs:
@@ -81,9 +81,9 @@ def _believed(row: Array, inputs: Inputs, first: int, count: int) -> float:
 
 
 @equation
-def _control(turbine: Turbine, state: np.record, speed: float, power: float, target: float) -> tuple[float, float]:
-    """The pitch and torque references, for a measured generator speed and power and a power target."""
-    error = speed - turbine.rated_speed
+def _control(turbine: Turbine, state: np.record, speed: float, power: float, rating: float) -> tuple[float, float]:
+    """The pitch and torque references, for a measured generator speed and power."""
+    error, target = speed - rating * turbine.rated_speed, rating * turbine.rated_power
     if state.full_load:
         state.full_load = error >= -turbine.speed_hysteresis
     else:
@@ -139,9 +139,9 @@ def simulate(
             row[sensor] += deviations[sensor] * noise[k, sensor]
         apply_effects(sensor_effects, time[k], row)
 
-        speed = _believed(row, inputs, Column.ROTOR_SPEED.value, 4)  # any of the four speed sensors may stand in
+        speed = _believed(row, inputs, Column.GENERATOR_SPEED.value, 2)
         power = _believed(row, inputs, Column.POWER.value, 1)
-        pitch_ref, torque_ref = _control(turbine, state, speed, power, inputs.power_share * turbine.rated_power)
+        pitch_ref, torque_ref = _control(turbine, state, speed, power, inputs.rating)
         torque_ref += inputs.torque_trim
         row[Column.PITCH_REF.value], row[Column.TORQUE_REF.value] = pitch_ref, torque_ref
 

@@ -17,7 +17,7 @@ FAULTY = {
     "rotor_side_converter": ("rotor_side_converter", "open_switch", 0.2, 1.0),
     "grid_side_converter": ("grid_side_converter", "open_switch", 0.2, 1.0),
     "stator_winding": ("stator_winding", "short_circuit", 0.02, 0.1),
-    "dc_link": ("dc_link", "ageing", 0.2, 0.6),
+    "dc_link": ("dc_link", "capacitance_loss", 0.2, 0.6),
     "grid": ("grid", "voltage_sag", 0.1, 0.5),
     "current_sensor": ("rotor_current", "gain", 0.05, 0.3),  # off 1, or as a bias that share of SENSOR_RANGE
     "generator_bearing": ("generator_bearing", "vibration", 1000.0, 4000.0),

@@ -16,6 +16,7 @@ PLANTS = {
     "benchmark": "windfdi.plants._benchmark:BenchmarkScenario",
     "dfig": "windfdi.plants._dfig._scenario:DfigScenario",
     "farm": "windfdi.plants._farm:FarmScenario",
+    "scada": "windfdi.plants._scada:ScadaScenario",
 }
 _FOLDER = Path(__file__).with_name("scenarios")
 

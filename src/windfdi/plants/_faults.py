@@ -48,7 +48,7 @@ class Kind(NamedTuple):
     """What a kind of fault takes as its size, and how it acts."""
 
     meaning: str
-    unit: str  # {} stands for the signal's unit
+    unit: str  # in the truth; {} stands for the signal's unit, and % for a size that is a share
     effects: Callable[..., list[Effect]]  # of the fault and the turbine
     scaled: Callable[..., TurbineFault]  # of the fault, the turbine and a factor
     lowest: float = -inf
@@ -142,6 +142,10 @@ def mistake_in(fault: TurbineFault, kinds: Kinds, duration: float) -> str | None
     if fault.start >= duration:
         return f"it starts at {fault.start:g} s, but the run ends at {duration:g} s. Start it sooner or run for longer."
     return None
+
+
+def magnitude_of(fault: TurbineFault, kind: Kind) -> float | None:
+    return round(100 * fault.size, 9) if fault.size and kind.unit == "%" else fault.size
 
 
 def unit_of(fault: TurbineFault, kind: Kind) -> str | None:

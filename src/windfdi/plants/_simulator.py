@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, ClassVar, TypeVar
+from copy import copy, deepcopy
+from typing import TYPE_CHECKING, ClassVar, Self, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from windfdi.core._errors import WindfdiError
 from windfdi.core._progress import progress
@@ -43,6 +45,7 @@ class Simulator:
 
     sensors: ClassVar[Sequence[str]]  # the first rows of a block; faults and noise act on these
     outputs: ClassVar[Sequence[str]]  # every row of a block: sensors, commands, and true values
+    _states: NDArray[np.void]  # one record
 
     def __init__(self, scenario: TurbineScenario, seed: int, spread: bool, wind_step: float) -> None:
         if seed < 0:
@@ -102,6 +105,13 @@ class Simulator:
         """The next `duration` seconds."""
         track = self.advance(max(1, int(duration / self.layout.step + 1e-6)), signals)
         return Recording(track, step=self.layout.step, name=self.scenario.name or self.scenario.plant)
+
+    def fork(self) -> Self:
+        """A copy that goes its own way from here, with the same wind and noise to come."""
+        twin = copy(self)
+        changing = self._states, self._wind, self._noise, self._sensor_effects
+        twin._states, twin._wind, twin._noise, twin._sensor_effects = deepcopy(changing)
+        return twin
 
     def _next_block(self, samples: int) -> Array:
         time = (self.samples + np.arange(samples)) / self._rate

@@ -12,7 +12,16 @@ from pydantic import Field, model_validator
 from windfdi.core._errors import suggest
 from windfdi.core._truth import Run, TrueFault
 from windfdi.core._turbines import Turbine, load_turbine, sensor_noise
-from windfdi.plants._faults import FASTEST_ACTUATOR, Kind, Kinds, TurbineFault, mistake_in, shifted, unit_of
+from windfdi.plants._faults import (
+    FASTEST_ACTUATOR,
+    Kind,
+    Kinds,
+    TurbineFault,
+    magnitude_of,
+    mistake_in,
+    shifted,
+    unit_of,
+)
 from windfdi.plants._scenario import FileName, Scenario, Section
 from windfdi.plants._wind import Wind
 
@@ -104,7 +113,7 @@ class TurbineScenario(Scenario):
                 kind=fault.kind,
                 start=fault.start,
                 end=fault.end if fault.end and fault.end < self.duration else None,
-                magnitude=fault.size,
+                magnitude=magnitude_of(fault, self.kind_of(fault)),
                 unit=unit_of(fault, self.kind_of(fault)),
                 label=fault.label or f"fault {number}",
                 visible=fault.target in self.columns or fault.target not in self.signals,

@@ -15,6 +15,7 @@ SPEED_LAG = 0.25  # s; keeps the pitch loop from ringing the shaft at 10 rad/s
 FULL_LOAD_PITCH = 2.0  # deg; over this much pitch the torque law blends from peak power to constant power
 DERATING_RATE = 1.0  # of rated power each second
 LOCK_BANDWIDTH = 30.0  # rad/s, of the phase lock and of what counts as steady: well under the grid's frequency
+ENCODER_BANDWIDTH = 60.0  # rad/s, of the filter that turns the encoder's counts into an angle and a speed
 VOLTAGE_LAG = 0.001  # s, of the voltage that (15) feeds forward
 POWER_LAG = 0.001  # s, of the rotor's power, where that is fed forward
 INTEGRAL_SHARE = 0.1  # a current loop's PI corner over its bandwidth
@@ -35,6 +36,7 @@ class Action(NamedTuple):
     reactive_filter: float = 0.0
     reactive_share: float = 1.0  # of the grid-side converter's usual reactive power
     dropped_phase: float = 0.0  # 1 to 3: work out that rotor current from the other two
+    rotor_speed_weight: float = 0.0  # 1: the rotor's speed sensor stands in for the generator's
 
 
 @equation
@@ -45,8 +47,10 @@ def generator_torque(turbine: Turbine, speed: float, full_load: float) -> float:
 
 
 @equation
-def control_turbine(turbine: Turbine, action: Action, state: np.record, speed: float) -> None:
-    """Set the pitch and torque references from the measured generator speed."""
+def control_turbine(turbine: Turbine, action: Action, state: np.record, row: Array) -> None:
+    """Set the pitch and torque references from the speed readings in `row`."""
+    speed = row[Column.GENERATOR_SPEED.value]
+    speed += action.rotor_speed_weight * (turbine.gear_ratio * row[Column.ROTOR_SPEED.value] - speed)
     state.filtered_speed += (1 - np.exp(-CONTROL_STEP / SPEED_LAG)) * (speed - state.filtered_speed)
     error, low, high = state.filtered_speed - turbine.rated_speed, turbine.pitch_min, turbine.pitch_max
     state.pitch_integral = min(
@@ -62,6 +66,16 @@ def control_turbine(turbine: Turbine, action: Action, state: np.record, speed: f
 @equation
 def _space_vector(row: Array, first: int) -> complex:
     return 2 / 3 * (row[first] * PHASES[0] + row[first + 1] * PHASES[1] + row[first + 2] * PHASES[2])
+
+
+@equation
+def _track_encoder(state: np.record, step: float) -> tuple[float, float]:
+    """The shaft's angle and speed as the converter knows them: a critically damped filter, blind to quick ripple."""
+    angle, speed = state.tracked_angle, state.tracked_speed
+    error = state.generator_angle - angle
+    state.tracked_angle += step * (speed + 2 * ENCODER_BANDWIDTH * error)
+    state.tracked_speed += step * ENCODER_BANDWIDTH**2 * error
+    return angle, speed
 
 
 @equation
@@ -91,15 +105,13 @@ def control_converters(
     state: np.record,
     row: Array,
     turn: complex,
-    slip_turn: complex,
-    slip_speed: float,
     torque: float,
     step: float,
 ) -> tuple[complex, complex]:
     """The rotor-side and grid-side modulation, from the readings in `row` and a torque to give.
 
-    `turn` and `slip_turn` take a vector from the infinite bus's frame to the stator's and the rotor's windings.
-    The loops themselves work in the frame that the phase lock lays along the terminal voltage.
+    `turn` takes a vector from the infinite bus's frame to the stator's. The loops themselves work in the frame
+    that the phase lock lays along the terminal voltage.
     """
     lock = complex(np.cos(state.lock_angle), np.sin(state.lock_angle))
     from_stator = (turn * lock).conjugate()
@@ -110,7 +122,9 @@ def control_converters(
     rotor = _space_vector(row, first)
     if action.dropped_phase:
         rotor -= 2 / 3 * (row[first] + row[first + 1] + row[first + 2]) * PHASES[int(action.dropped_phase) - 1]
-    rotor *= (slip_turn * lock).conjugate()
+    angle, speed = _track_encoder(state, step)
+    rotor *= complex(np.cos(machine.pole_pairs * angle), np.sin(machine.pole_pairs * angle)) * from_stator
+    slip_speed = network.omega - machine.pole_pairs * speed
     dc = max(row[Column.DC_VOLTAGE.value], 0.1 * machine.dc_voltage)
 
     slow = LOCK_BANDWIDTH * step

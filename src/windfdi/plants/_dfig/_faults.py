@@ -43,7 +43,7 @@ def _share(meaning: str, effects: Callable[..., list[Effect]], highest: float, *
     def scaled(fault: DfigFault, _: Turbine, factor: float) -> DfigFault:
         return fault if fault.size is None else fault.changed(size=float(np.clip(factor * fault.size, 0, highest)))
 
-    return Kind(meaning, "", effects, scaled, 0.0, highest, options)
+    return Kind(meaning, "%", effects, scaled, 0.0, highest, options)
 
 
 def _open_switch(fault: DfigFault, _: Turbine) -> list[Effect]:
@@ -83,7 +83,7 @@ ELECTRICAL_KINDS: Kinds = {
     "stator_winding": {
         "short_circuit": _share("the share of a phase's turns", _shorted_turns, 0.3, "phase", "resistance")
     },
-    "dc_link": {"ageing": _share("the share of the capacitance that is lost", _aged_capacitor, 0.8)},
+    "dc_link": {"capacitance_loss": _share("the share of the capacitance that is lost", _aged_capacitor, 0.8)},
     "grid": {"voltage_sag": _share("the share of the voltage that is lost", _sag, 0.9, "phase")},
     "generator_bearing": {
         "vibration": Kind("the torque ripple in N m", "N m", _bearing_damage, in_proportion, 0.0, options=("order",))

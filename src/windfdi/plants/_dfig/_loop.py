@@ -101,6 +101,8 @@ def _read_sensors(plant: Design, state: np.record, turn: complex, slip_turn: com
         row[Column.ROTOR_CURRENT.value + i] = (rotor * slip_turn * PHASES[i].conjugate()).real
     true_values = (
         state.pitch[0],
+        state.pitch[1],
+        state.pitch[2],
         state.generator_speed,
         state.driving_torque * state.rotor_speed,
         state.tower_position,
@@ -228,7 +230,7 @@ def simulate(
         apply_effects(sensor_effects, time, row)
         if tick % ticks_per_move == 0:
             if tick % ticks_per_control == 0:
-                control_turbine(nominal.turbine, action, state, row[Column.GENERATOR_SPEED.value])
+                control_turbine(nominal.turbine, action, state, row)
             _move_rotor(plant, rotor, parts, state, mean_wind[moves], hub_wind[moves])
             moves += 1
         if sampling:
@@ -240,17 +242,7 @@ def simulate(
 
         demand = state.torque_ref + parts[Part.TORQUE_OFFSET.value]
         rotor_side, grid_side = control_converters(
-            nominal.turbine,
-            nominal.machine,
-            nominal.network,
-            action,
-            state,
-            row,
-            turn,
-            slip_turn,
-            slip_speed,
-            demand,
-            step,
+            nominal.turbine, nominal.machine, nominal.network, action, state, row, turn, demand, step
         )
         drive = Drive(rotor_side, grid_side, slip_speed, parts[Slot.CAPACITANCE_LOST.value])
         _move_circuit(plant, parts, state, drive, turn, half, slip_turn, step)

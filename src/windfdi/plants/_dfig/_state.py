@@ -26,7 +26,7 @@ THREE_PHASE = tuple(
 SENSORS = (*MECHANICAL_SENSORS, "power", "reactive_power", "dc_voltage", *THREE_PHASE)
 COMMANDS = ("pitch_ref", "torque_ref")
 TRUE_VALUES = (
-    "true_pitch_1",
+    *("true_pitch_1", "true_pitch_2", "true_pitch_3"),
     "true_generator_speed",
     "true_rotor_power",  # from the wind
     "true_tower_position",
@@ -65,6 +65,7 @@ _REAL = (
     *("capacitor_voltage", "dc_voltage", "torque_sum", "sum_count"),
     *("filtered_speed", "pitch_integral", "pitch_ref", "torque_ref", "power_share"),  # of the turbine's controller
     *("torque_demand", "lock_angle", "steady_voltage", "dc_integral", "rotor_power"),  # of the converters'
+    *("tracked_angle", "tracked_speed"),  # the encoder's, filtered
 )
 _COMPLEX = (
     *("stator_flux", "rotor_flux", "grid_current", "terminal_voltage", "short_current", "power_sum"),
