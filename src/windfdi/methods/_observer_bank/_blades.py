@@ -1,0 +1,224 @@
+"""The pitch residuals: what each blade should read, and how well slower actuators would explain what it does read."""
+
+import math
+
+from windfdi.core._compiled import Record, Records, record, step
+from windfdi.decisions._scatter import SCATTER_TEST
+from windfdi.decisions._shift_bank import SHIFT_BANK, clear_shifts
+from windfdi.methods._observer_bank._columns import BLADES
+from windfdi.residuals._actuator_bank import (
+    ACTUATOR_MODELS,
+    ACTUATOR_STATES,
+    FIRST_FAULT,
+    HEALTHY,
+    MODELS,
+    SPARE,
+    advance_models,
+    rest_models,
+)
+from windfdi.residuals._noise_level import NOISE_LEVEL
+from windfdi.residuals._trim import TRIM, correction
+
+# What a blade is held against, from the sharpest to the least demanding.
+REFERENCES = ("loop", "command", "blades")
+# LOOP: the actuator is driven by the command minus the logged sensors' mean. The model then integrates a known
+#   input, so it follows the real blade even while a bad sensor leads that astray.
+# COMMAND: the model follows the command alone.
+# PEERS: the other blades, where the log has no command or is too slow to show it.
+LOOP, COMMAND, PEERS = range(len(REFERENCES))
+# The loop's observer forgets its start over this many seconds: long enough to show a drift, and short enough
+# that rounding does not add up.
+_MEMORY = 8.0
+
+BLADE = record(
+    sensors=int,
+    reference=int,
+    offset=float,  # of its readings from the reference, in health
+    twin_offset=float,
+    tolerance=float,
+    twin_tolerance=float,
+    caution=float,  # a factor on the variance in the actuator test
+    reading=float,  # the mean of its trusted sensors
+    fed_back=float,  # the mean of all its sensors
+    share=float,  # of one sensor's noise variance that is in `reading`
+    is_peer=int,
+    dropped=int,  # the sensor, 0 or 1, that a fault-tolerant controller would have left out
+    old_command=float,
+    old_error=float,
+    old_spare_error=float,
+    anchored=float,  # rows that the observer's angle rests on
+    hold=float,  # seconds until the tests on the reference resume
+    expected=float,
+    residual=float,
+    variance=float,
+    shape=float,
+    smooth=float,  # the true angle, for sizing a gain
+    motion=float,
+    travel=float,
+    lagged=float,
+    lagged_rate=float,
+    models=ACTUATOR_MODELS,
+    states=ACTUATOR_STATES,
+    deviations=MODELS,  # of each model's prediction from the healthy one's
+    sums=MODELS,
+    ages=MODELS,
+    scores=MODELS,
+    slowness=float,  # the largest of the faulty models' sums
+    best=int,
+    peak=float,
+    trim=TRIM,
+    noise=NOISE_LEVEL,
+    bank=SHIFT_BANK,
+    twin_noise=NOISE_LEVEL,
+    twin_bank=SHIFT_BANK,
+    twin_variance=float,
+    undecided_since=float,
+    lasting=float,  # what is left of a lone sensor's step, while it is `settling`
+    masked=int,  # a lone sensor's fault that the loop has hidden, by moving the blade
+    settling=float,
+)
+PITCH_SENSOR = record(level=float, variance=float, rows=float, scatter=SCATTER_TEST)
+
+
+@step
+def pause(blade: Record, seconds: float) -> None:
+    """Forget the evidence that rests on the reference, and gather none for a while."""
+    blade.hold = max(blade.hold, seconds)
+    blade.slowness = blade.noise.smooth = 0.0
+    clear_shifts(blade.bank)
+    for model in range(MODELS):
+        blade.sums[model] = 0.0
+
+
+@step
+def restart(blade: Record, seconds: float) -> None:
+    blade.anchored = 0.0
+    pause(blade, seconds)
+
+
+@step
+def _mean_of_peers(blades: Records, own: int) -> tuple[float, int]:
+    total, count = 0.0, 0
+    for index in range(BLADES):
+        if index != own and blades[index].is_peer:
+            total += blades[index].fed_back - blades[index].offset
+            count += 1
+    return (total / count if count else math.nan), count
+
+
+@step
+def _follow_loop(blade: Record) -> None:
+    states, models = blade.states, blade.models
+    advance_models(states, models, blade.old_error, 0.0, 1.0)
+    extra = blade.old_spare_error - blade.old_error
+    states.angle[SPARE] += models.angle_old[SPARE] * extra
+    states.rate[SPARE] += models.rate_old[SPARE] * extra
+
+
+@step
+def _fill_terms(blade: Record, before: float, lead: float) -> None:
+    """The ways in which a slightly wrong frequency, damping or timing would show: the model's sensitivities."""
+    models, terms = blade.models, blade.trim.terms
+    angle, lagged, rate = blade.states.angle[HEALTHY], blade.lagged, blade.lagged_rate
+    blade.lagged = models.angle_angle[HEALTHY] * lagged + models.angle_rate[HEALTHY] * rate
+    blade.lagged += models.angle_old[HEALTHY] * before + models.angle_new[HEALTHY] * angle
+    blade.lagged_rate = models.rate_angle[HEALTHY] * lagged + models.rate_rate[HEALTHY] * rate
+    blade.lagged_rate += models.rate_old[HEALTHY] * before + models.rate_new[HEALTHY] * angle
+    terms[0] = lead
+    terms[1] = blade.states.rate[HEALTHY] / models.frequency[HEALTHY]
+    terms[2] = angle - blade.lagged
+    terms[3] = blade.lagged_rate / models.frequency[HEALTHY]
+
+
+@step
+def predict_blade(blades: Records, index: int, clock: Record, command: float, row: Records) -> bool:
+    """Set `expected`, `residual` and `deviations` for this row. Return False if the blade has no reference now."""
+    blade = blades[index]
+    states, models = blade.states, blade.models
+    reading, peers = blade.reading - blade.offset, math.nan
+    blade.shape = blade.share
+    if blade.reference == PEERS:
+        peers, count = _mean_of_peers(blades, index)
+        # The mean of all blades is independent of their differences, so its noise cannot feign a slow blade.
+        command = (count * peers + reading) / (count + 1.0)
+        blade.shape += (0.5 if blade.sensors == 2 else 1.0) / max(count, 1)
+    if clock.gap or not math.isfinite(command + reading):
+        restart(blade, max(1.0, 2.0 * clock.step))
+        return False
+    if blade.anchored == 0.0:
+        rest_models(states, reading)
+        blade.old_command, blade.lagged = command, reading
+        blade.old_error = blade.old_spare_error = blade.travel = blade.lagged_rate = 0.0
+    blade.anchored += 1.0
+    before = states.angle[HEALTHY]
+    if blade.reference == LOOP:
+        _follow_loop(blade)
+        blade.old_error = command - blade.fed_back + blade.offset
+        kept = row[2 * index + 1 - blade.dropped] - blade.offset
+        blade.old_spare_error = command - kept if math.isfinite(kept) else blade.old_error
+        blade.travel += states.angle[HEALTHY] - before
+    else:
+        advance_models(states, models, blade.old_command, command, 0.0)
+    angle = states.angle[HEALTHY]
+    if blade.reference == PEERS:
+        blade.motion += max(1.0 / blade.anchored, 0.02) * ((command - blade.old_command) ** 2 - blade.motion)
+        # Wiener's factor: only the part of the mean's motion that is not noise moves a slow blade.
+        noise = 2.0 * blade.noise.white * blade.share / BLADES
+        real = min(max(1.0 - noise / (blade.motion + 1e-12), 0.2), 1.0)
+        for model in range(MODELS):
+            output = models.from_angle[model] * states.angle[model] + models.from_rate[model] * states.rate[model]
+            blade.deviations[model] = real * (output + (models.from_command[model] - 1.0) * command)
+        _fill_terms(blade, before, command - angle)
+        angle = peers
+    else:
+        for model in range(MODELS):
+            blade.deviations[model] = states.angle[model] - angle
+        _fill_terms(blade, before, blade.travel if blade.reference == LOOP else command - blade.old_command)
+    blade.old_command = command
+    blade.expected = angle + correction(blade.trim) + blade.offset
+    blade.residual = blade.reading - blade.expected
+    return True
+
+
+@step
+def anchor(blade: Record, clock: Record, known_error: float) -> None:
+    """Pull the loop's models towards the reading, which is off by `known_error`."""
+    gain = max(1.0 / blade.anchored, clock.step / _MEMORY)
+    if blade.hold > 0.0:  # the start's unknown rate must die away first
+        gain = max(gain, 10.0 * clock.step)
+        blade.anchored = min(blade.anchored, 20.0)
+    for model in range(MODELS):
+        blade.states.angle[model] += gain * (blade.residual - known_error - blade.deviations[model])
+    blade.lagged += gain * (blade.residual - known_error)
+    blade.travel -= gain * blade.travel
+
+
+@step
+def weigh_models(blade: Record, clock: Record, named: bool) -> None:
+    """A CUSUM of each model's log-likelihood ratio against the healthy one.
+
+    Until the actuator is `named`, a model whose sum falls to zero starts again from the healthy state: it stands
+    for a fault that begins now. Afterwards `scores` hold each model's recent worth, and follow a changing fault.
+    """
+    states, deviations, sums = blade.states, blade.deviations, blade.sums
+    precision = 1.0 / (blade.variance * blade.caution)
+    limit = 0.4 * clock.level  # no one row decides
+    forgetting = 1.0 - 1.0 / max(4.0 / clock.step, 100.0)
+    residual, angle, rate = blade.residual, states.angle[HEALTHY], states.rate[HEALTHY]
+    restarts = blade.reference != PEERS and not named
+    for model in range(MODELS):
+        gained = deviations[model] * (residual - 0.5 * deviations[model]) * precision
+        blade.scores[model] = forgetting * blade.scores[model] + gained if named else 0.0
+        total = sums[model] + (gained if gained < limit else limit)
+        # A model that has only just started predicts what the healthy one does, so it is given some rope.
+        alive = total > -1.0
+        sums[model] = total if alive else 0.0
+        blade.ages[model] = blade.ages[model] + 1.0 if alive else 0.0
+        states.angle[model] = angle if restarts and not alive else states.angle[model]
+        states.rate[model] = rate if restarts and not alive else states.rate[model]
+    best = FIRST_FAULT
+    worth = blade.scores if named else sums
+    for model in range(FIRST_FAULT, MODELS):
+        if worth[model] > worth[best]:
+            best = model
+    blade.best, blade.slowness = best, max(sums[best], 0.0)

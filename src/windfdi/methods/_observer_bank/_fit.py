@@ -1,0 +1,2 @@
+def fit_turbine(method, tracks):
+    return None

@@ -1,0 +1,78 @@
+"""The loop over rows.
+
+Numba's cache watches this file alone. After changing a step that it calls, delete `__pycache__/_kernel.*`.
+"""
+
+import math
+
+from numba import njit
+
+from windfdi.core._compiled import Record, Records, step
+from windfdi.core._types import Array
+from windfdi.methods._observer_bank._columns import (
+    COMPONENTS,
+    CONVERTER,
+    GENERATOR,
+    PITCH_REF,
+    POWER,
+    SENSORS,
+    TORQUE,
+)
+from windfdi.methods._observer_bank._drive import IMPLIED, watch_drive
+from windfdi.methods._observer_bank._pitch import watch_pitch
+from windfdi.methods._observer_bank._shaft import ANGLE, LOAD, SPEED
+from windfdi.methods._observer_bank._verdicts import NONE, watch_readings
+
+
+@step
+def _note_for_shaft(line: Array, speeds: Records, drive: Record, verdicts: Records, clock: Record, row: Array) -> None:
+    """The row's sharpest speed that is free of the controller's own sensor noise, and the shaft's inputs."""
+    line[LOAD] = drive.torque if drive.has_command else row[TORQUE]
+    line[ANGLE] = row[PITCH_REF]
+    if drive.has_command and speeds[IMPLIED].scale > 0.0 and verdicts[POWER].kind == NONE:
+        line[SPEED] = speeds[IMPLIED].scale * row[POWER] / drive.torque
+    else:
+        line[SPEED] = row[GENERATOR + 1] if verdicts[GENERATOR + 1].kind == NONE else math.nan
+    if clock.gap or drive.hold > 0.0 or verdicts[CONVERTER].changed or verdicts[POWER].changed:
+        line[SPEED] = math.nan
+
+
+@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+def advance(
+    clocks: Records,
+    verdicts: Records,
+    blades: Records,
+    pitch_sensors: Records,
+    speeds: Records,
+    drives: Records,
+    block: Array,
+    time: Array,
+    rows: Array,
+    first: int,
+    traces: Array,
+) -> int:
+    """Test rows from `first` on, until a verdict changes or a review is due. Return the next row's number.
+
+    `traces` gets each component's statistic and each sensor's prediction, unless it is empty.
+    """
+    clock, drive = clocks[0], drives[0]
+    for index in range(first, len(time)):
+        row = rows[index]
+        line = block[clock.rows % len(block)]
+        clock.gap = not time[index] - clock.time < 1.6 * clock.step
+        previous, clock.time = clock.time, time[index]
+        if watch_readings(verdicts, clock, row):
+            watch_pitch(blades, pitch_sensors, verdicts, clock, row)
+            watch_drive(speeds, drive, verdicts, clock, row)
+            _note_for_shaft(line, speeds, drive, verdicts, clock, row)
+        else:
+            clock.time, line[SPEED] = previous, math.nan
+        clock.rows += 1
+        if len(traces):
+            for component in range(COMPONENTS):
+                traces[index, component] = verdicts[component].statistic
+            for sensor in range(SENSORS):
+                traces[index, COMPONENTS + sensor] = verdicts[sensor].prediction
+        if clock.news or clock.rows >= clock.next_review:
+            return index + 1
+    return len(time)

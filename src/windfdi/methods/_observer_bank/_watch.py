@@ -1,0 +1,124 @@
+"""The bank at work on one turbine: the kernel, and the slower reviews between its runs."""
+
+import math
+
+import numpy as np
+
+from windfdi.core._recording import Track
+from windfdi.core._turbines import load_turbine
+from windfdi.core._types import Array, Tree
+from windfdi.methods._base import Method
+from windfdi.methods._observer_bank import _shaft
+from windfdi.methods._observer_bank._alarms import account, publish
+from windfdi.methods._observer_bank._columns import COMPONENTS, GENERATOR, POWER, ROTOR, SENSORS, TORQUE_REF, Columns
+from windfdi.methods._observer_bank._kernel import advance
+from windfdi.methods._observer_bank._parameters import YEAR, start_state, unknown_scales
+from windfdi.methods._observer_bank._review import calibrate, review_noise, review_pitch
+
+_NO_TRACES = np.empty((0, COMPONENTS + SENSORS))
+_SHAFT_SHARE = 0.02  # of the false-alarm budget
+
+
+class Watch:
+    """Runs the bank for a method. Everything that changes is in the method's `state` and `log`."""
+
+    def __init__(self, method: Method) -> None:
+        self.method, self.known = method, method.learned or {}
+        self.step = method.layout.step
+        self.turbine, self.columns = load_turbine(), Columns(method.layout)
+        self.unknown = unknown_scales(self.columns, self.known)
+        self.sharp = self.columns.has_implied_speed and self.columns.has(TORQUE_REF)
+        self.shaft_near = self.known.get("shaft_frequency") or _shaft.nominal_frequency(self.turbine)
+        self.shaft_level = -math.log(min(method.false_alarms * _SHAFT_SHARE * _shaft.BLOCK_SECONDS / YEAR, 1e-3))
+        self.shaft_obstacle = self._shaft_obstacle()
+
+    def start(self) -> Tree:
+        return start_state(self.turbine, self.columns, self.step, self.method.false_alarms, self.method.learned)
+
+    def _shaft_obstacle(self) -> str:
+        if not (self.sharp or (self.columns.has(GENERATOR + 1) and self.columns.named(TORQUE_REF - 1, TORQUE_REF))):
+            return "needs generator speed with power and torque_ref, or two generator speed sensors and torque"
+        if not _shaft.shows_mode(self.step, self.shaft_near):
+            return f"needs a log at {self.shaft_near / 0.7:.0f} to {_shaft.MOST_ROWS / _shaft.BLOCK_SECONDS:.0f} Hz"
+        if self.known and not self.known.get("shaft_frequency"):
+            return "the fit found no clear torsional mode"
+        return ""
+
+    def update(self, chunk: Track) -> None:
+        state, time = self.method.state, chunk.time
+        rows = chunk.stack(self.columns.signals)
+        traces = np.empty((len(time), COMPONENTS + SENSORS)) if self.method.tracing else _NO_TRACES
+        done, clock = 0, state["clock"][0]
+        arrays = [state[name] for name in ("clock", "verdicts", "blades", "pitch_sensors", "speeds", "drive", "block")]
+        while done < len(time):
+            done = advance(*arrays, time, rows, done, traces)
+            if clock["news"] or done == len(time):
+                self._publish()
+            if clock["rows"] >= clock["next_review"]:
+                self._review(float(time[done - 1]))
+        if self.method.tracing:
+            self._trace(time, traces)
+
+    def _publish(self) -> None:
+        state = self.method.state
+        verdicts = state["verdicts"]
+        for component in (verdicts["kind"] | verdicts["changed"]).nonzero()[0]:
+            publish(self.method.log, self.method.layout, self.columns, int(component), verdicts[component])
+            verdicts["changed"][component] = state["clock"]["news"] = 0
+
+    def _review(self, now: float) -> None:
+        """Reviews come at the end of each block, and before the first at rows that double."""
+        state = self.method.state
+        rows, block = int(state["clock"]["rows"][0]), len(state["block"])
+        state["clock"]["next_review"] = min(2 * rows, block * (rows // block + 1))
+        if state["drive"]["calibrating"][0]:
+            calibrate(state, self.turbine, self.unknown, self.known.get("tolerances"))
+        review_pitch(state, self.turbine, self.columns, self.step)
+        if rows % block == 0 and not self.shaft_obstacle:
+            self._review_shaft(now)
+        if rows <= 4 * block or rows % (16 * block) == 0:
+            self.account()
+
+    def _review_shaft(self, now: float) -> None:
+        method, state = self.method, self.method.state
+        if "gear_ratio" in state["oddities"] and not self.known:
+            return
+        ratio = float(state["speeds"]["scale"][0])
+        ratio = ratio if math.isfinite(ratio) else self.turbine.gear_ratio
+        near = state["shaft"]["frequency"] if self.sharp and state["shaft"]["blocks"] else self.shaft_near
+        sharp = self.sharp and not state["verdicts"]["kind"][POWER]
+        estimate = _shaft.measure(state["block"], self.step, near, ratio, sharp)
+        if estimate[1] > 0:
+            _shaft.judge(state["shaft"], method.log, self.turbine, estimate, now, self.shaft_level)
+            method.trace(_shaft.COMPONENT, np.array([now]), [state["shaft"]["statistic"]], threshold=self.shaft_level)
+            method.trace("shaft frequency", np.array([now]), [estimate[0]])
+            if alarm := method.log.active(_shaft.COMPONENT):
+                alarm.signals = self.columns.named(GENERATOR + 1, GENERATOR, POWER, ROTOR)
+                alarm.traces = [_shaft.COMPONENT, "shaft frequency"]
+
+    def account(self) -> None:
+        """Bring the notes, and the lists of what was checked, up to date."""
+        state, log = self.method.state, self.method.log
+        account(log, state, self.columns, self.step)
+        unknown_mode = "needs its torsional mode: a minute or so under load, and `windfdi fit` if it is not nominal"
+        log.skip(_shaft.COMPONENT, self.shaft_obstacle or unknown_mode)
+        if not self.known:
+            review_noise(state, self.columns)
+            if state["shaft"]["blocks"] >= 4 and abs(state["shaft"]["frequency"] / self.shaft_near - 1) > 0.02:
+                state["oddities"]["shaft"] = f"its shaft rings at {state['shaft']['frequency']:.3g} rad/s"
+        oddities = "; ".join(state["oddities"][topic] for topic in sorted(state["oddities"]))
+        if oddities:
+            which = "the turbine that the model was fitted on" if self.known else "the nominal 4.8 MW turbine"
+            advice = "Run `windfdi fit` on a healthy log of it to see smaller faults."
+            log.note("model", f"This is not {which}: {oddities}. {advice}")
+        elif not self.known:
+            log.note("model", "No model: it used the nominal 4.8 MW turbine, and learned noise levels from the data.")
+
+    def _trace(self, time: Array, traces: Array) -> None:
+        clock = self.method.state["clock"][0]
+        for component, name in enumerate(self.columns.components):
+            if name:
+                level = clock["rotor_level" if ROTOR <= component < GENERATOR else "level"]
+                self.method.trace(name, time, traces[:, component], threshold=level)
+            if name and component < SENSORS:
+                self.method.trace(f"expected {name}", time, traces[:, COMPONENTS + component], predicts=name)
