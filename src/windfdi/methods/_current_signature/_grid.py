@@ -19,10 +19,7 @@ NOMINAL_VOLTAGE, LOWEST_NOMINAL = 690.0, 575.0
 
 def measure(cycles: Cycles) -> dict[str, Values]:
     windows = cycles.windows(cycles.span("grid_voltage", WINDOW), WINDOW)
-    measured = {"grid_voltage.amplitudes": 2 * np.abs(phasors(windows, cycles.turn, (1,))[0]).T}
-    if cycles.has("dc_voltage"):
-        measured["dc_voltage.mean"] = cycles.windows(cycles.span("dc_voltage", 1), 1).mean(axis=1)
-    return measured
+    return {"grid_voltage.amplitudes": 2 * np.abs(phasors(windows, cycles.turn, (1,))[0]).T}
 
 
 def learn(histories: list[History]) -> Tree:

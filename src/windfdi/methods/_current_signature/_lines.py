@@ -38,3 +38,8 @@ def current_scale(history: History, quantity: str) -> Array:
 
 def direction(phasor: Values) -> Values:
     return np.exp(1j * np.angle(phasor))
+
+
+def is_total(grid: Values, stator: Values) -> Values:
+    """Whether `grid_current` includes the stator's. The converter's own is the slip's share of it, and never half."""
+    return np.asarray((grid * stator.conj()).real > 0.45 * np.abs(stator) ** 2)

@@ -10,7 +10,16 @@ from windfdi.core._errors import NotEnoughDataError
 from windfdi.core._recording import Layout, Recording, Track
 from windfdi.core._types import Tree
 from windfdi.methods._base import Method
-from windfdi.methods._current_signature import _grid, _lines, _sensors, _winding
+from windfdi.methods._current_signature import (
+    _bearing,
+    _dc_link,
+    _grid,
+    _grid_side,
+    _lines,
+    _rotor_side,
+    _sensors,
+    _winding,
+)
 from windfdi.methods._current_signature._alarms import decide
 from windfdi.methods._current_signature._evidence import History
 from windfdi.residuals._currents._cycles import Cycles, cut, new_cutter
@@ -18,32 +27,41 @@ from windfdi.residuals._currents._phases import CURRENTS, Values, has_phases, ph
 
 MEMORY = 4  # cycles of raw rows that the longest window needs
 FEWEST_CYCLES = 20  # in a recording to learn from
-SIGNALS = (*(name for quantity in (*CURRENTS, "grid_voltage") for name in phases_of(quantity)), "dc_voltage")
+SIGNALS = (
+    *(name for quantity in (*CURRENTS, "grid_voltage") for name in phases_of(quantity)),
+    "dc_voltage",
+    "generator_speed",
+)
 
 
 class Check(NamedTuple):
-    module: ModuleType  # with measure(cycles), learn(histories) and judge(history, cycles, learned)
+    module: ModuleType  # with measure(cycles) and judge(history, cycles, learned), and perhaps learn and first_guess
     needs: str | None
+    otherwise: str | None = None  # a quantity that will do instead
+
+    def suits(self, signals: tuple[str, ...]) -> bool:
+        quantities = [quantity for quantity in (self.needs, self.otherwise) if quantity]
+        return not quantities or any(quantity in signals or has_phases(signals, quantity) for quantity in quantities)
 
 
 # In order of precedence: a cause comes before the faults that it can be mistaken for.
 CHECKS = {
     "sensors": Check(_sensors, None),
     "grid": Check(_grid, "grid_voltage"),
+    "rotor_side_converter": Check(_rotor_side, "rotor_current", "stator_current"),
+    "grid_side_converter": Check(_grid_side, "grid_current"),
     "stator_winding": Check(_winding, "stator_current"),
+    "dc_link": Check(_dc_link, "dc_voltage"),
+    "generator_bearing": Check(_bearing, "stator_current"),
 }
 
 
-def _has(signals: tuple[str, ...], quantity: str | None) -> bool:
-    return quantity is None or quantity in signals or has_phases(signals, quantity)
-
-
 def _checks(signals: tuple[str, ...]) -> dict[str, ModuleType]:
-    return {name: check.module for name, check in CHECKS.items() if _has(signals, check.needs)}
+    return {name: check.module for name, check in CHECKS.items() if check.suits(signals)}
 
 
 def _measure(cycles: Cycles) -> dict[str, Values]:
-    measured = _lines.measure(cycles)
+    measured = {"time": cycles.ends} | _lines.measure(cycles)
     for module in _checks(tuple(cycles.signals)).values():
         measured |= module.measure(cycles)
     return measured
@@ -72,7 +90,8 @@ class CurrentSignature(Method):
         return {
             name: check.module.learn(histories)
             for name, check in CHECKS.items()
-            if (histories := [history for signals, history in pieces if _has(signals, check.needs)])
+            if (histories := [history for signals, history in pieces if check.suits(signals)])
+            and hasattr(check.module, "learn")
         }
 
     def start(self) -> Tree:
@@ -112,6 +131,8 @@ class CurrentSignature(Method):
         guessed, guess = self.state["guessed"], getattr(self._checks[name], "first_guess", None)
         if guess and not guessed.get(name):
             guessed[name] = guess(history)
+            if "note" in guessed[name]:
+                self.log.note(name, guessed[name]["note"])
         return guessed.get(name) or None
 
     def _note_grid(self, cycles: Cycles) -> None:

@@ -14,6 +14,7 @@ from windfdi.residuals._currents._phases import AXES, Values, phases_of
 QUICK, SLOW = 3, 15  # cycles
 # A machine's leakage reactance is at least an eighth of its rated impedance.
 LARGEST_ADMITTANCE = 8.0
+ADMITTANCE_TOLERANCE = 0.25  # it changes with the slip
 LOWEST_LOAD = 0.25  # of the rated current, assumed when no model knows better
 
 
@@ -26,6 +27,7 @@ class Limit(NamedTuple):
 
 NOMINAL = Limit(0.025, 0.75)
 SHARP = Limit(0.01, 0.55)  # with a model, or with the grid's part taken out
+SHARPEST = Limit(0.004, 0.0)  # with both
 
 
 def measure(cycles: Cycles) -> dict[str, Values]:
@@ -47,22 +49,61 @@ def _reference(history: History) -> Values:
     return direction(voltage * np.where((current * voltage.conj()).real < 0, -1, 1))
 
 
+def _sequences(history: History, cycles: int) -> tuple[Values, Values]:
+    """The negative sequences of current and voltage, as phasors that stand still."""
+    voltage = history["grid_voltage.negative"] * direction(history["grid_voltage.positive"])
+    return history.median(history["stator_current.negative"] * _reference(history), cycles), history.median(
+        voltage, cycles
+    )
+
+
+def _largest_admittance(history: History, cycles: int, learned: Tree | None) -> Array:
+    """A bound from the rating; or a closer one from the fifth harmonic, which meets five times the reactance."""
+
+    def size(name: str) -> Array:
+        return history.median(np.abs(history[name]), cycles)
+
+    rated = np.maximum(size("stator_current.positive") / LOWEST_LOAD, learned["largest_load"] if learned else 0)
+    by_rating = LARGEST_ADMITTANCE * rated / size("grid_voltage.positive")
+    voltage, current = size("grid_voltage.fifth"), size("stator_current.fifth")
+    clear = (voltage > 10 * size("grid_voltage.noise")) & (current > 10 * size("stator_current.noise"))
+    clear &= voltage > 0.005 * size("grid_voltage.positive")  # less may be the machine's own doing
+    return np.where(clear, 1.2 * 5 * current / voltage, by_rating)
+
+
 def _unexplained(history: History, cycles: int, learned: Tree | None) -> Values:
     """The negative sequence, less the nearest current that the measured voltage could drive through a sound machine."""
-    reference = _reference(history)
-    current = history.median(history["stator_current.negative"] * reference, cycles)
     if "grid_voltage.positive" not in history:
-        return current
-    positive = history["grid_voltage.positive"]
-    unbalance = history.median(history["grid_voltage.negative"] * direction(positive) / np.abs(positive), cycles)
-    load = history.median(np.abs(history["stator_current.positive"]), cycles)
-    rated = np.maximum(load / LOWEST_LOAD, learned["largest_load"] if learned else 0)
+        return history.median(history["stator_current.negative"] * _reference(history), cycles)
+    current, voltage = _sequences(history, cycles)
+    if learned and np.isfinite(learned["admittance"]).all():
+        expected = complex(*learned["admittance"]) * voltage
+        rest = current - expected
+        return direction(rest) * np.maximum(np.abs(rest) - ADMITTANCE_TOLERANCE * np.abs(expected), 0)
     # A sound machine absorbs the negative sequence, as a resistance and an inductance: the current that it sends out
     # lies 180° to 270° ahead of this backward phasor. A short sends it out through the grid's impedance instead.
-    angle = np.angle(current / (unbalance * np.exp(1j * np.radians(225))))
-    outside = angle - np.clip(angle, -np.radians(70), np.radians(70))
-    reach = np.clip(np.abs(current) * np.cos(outside), 0, LARGEST_ADMITTANCE * rated * np.abs(unbalance))
+    angle = np.angle(current * voltage.conj() * np.exp(-1j * np.radians(225)))
+    outside = angle - np.clip(angle, -np.radians(60), np.radians(60))
+    reach = np.clip(
+        np.abs(current) * np.cos(outside), 0, _largest_admittance(history, cycles, learned) * np.abs(voltage)
+    )
     return current - reach * direction(current) * np.exp(-1j * outside)
+
+
+def _learn_admittance(histories: list[History]) -> list[float]:
+    """The machine's answer to an unbalanced grid; NaN unless the grid was unbalanced enough to show it."""
+    pairs = [_sequences(history, SLOW) for history in histories if "grid_voltage.positive" in history]
+    current, voltage = np.concatenate([np.empty((2, 0)), *pairs], axis=1)
+    admittance = np.nansum(current * voltage.conj()) / np.nansum(np.abs(voltage) ** 2)
+    fits = np.nansum(np.abs(current - admittance * voltage) ** 2) < ADMITTANCE_TOLERANCE**2 * np.nansum(
+        np.abs(current) ** 2
+    )
+    # An uneven machine unbalances the grid in proportion too, but as a source.
+    return (
+        [admittance.real, admittance.imag]
+        if fits and (admittance * (1 + 1j).conjugate()).real < 0
+        else [np.nan, np.nan]
+    )
 
 
 def _level(history: History, negative: Values, cycles: int, limit: Limit, healthy: float) -> Array:
@@ -79,21 +120,25 @@ def _harmonics(history: History) -> Array:
 
 def learn(histories: list[History]) -> Tree:
     loads = [highest(h.median(np.abs(h["stator_current.positive"]), SLOW)) for h in histories]
-    learned: Tree = {"largest_load": max(loads)}
+    learned: Tree = {"largest_load": max(loads), "admittance": _learn_admittance(histories)}
+    learned["had_voltage"] = all("grid_voltage.positive" in history for history in histories)
     learned["negative_sequence"] = max(highest(np.abs(_unexplained(h, SLOW, learned))) for h in histories)
     return learned | {"slot_harmonic": _slot_harmonic.learn(histories)}
 
 
 def judge(history: History, cycles: Cycles, learned: Tree | None) -> list[Verdict]:
     has_voltage = "grid_voltage.positive" in history
+    if learned and learned["had_voltage"] != has_voltage:  # its figures are for other signals
+        learned = learned | {"negative_sequence": 0.0}
+    sharper = has_voltage + (learned is not None and learned["had_voltage"] == has_voltage)
     healthy = learned["negative_sequence"] if learned else 0.0
     quick, slow = (_unexplained(history, length, learned) for length in (QUICK, SLOW))
     # Three cycles are few, so each of them must show twice the limit, in one direction.
     each = history.last(history["stator_current.negative"] * _reference(history), QUICK)
     steady = np.abs(each - each.mean(axis=1, keepdims=True)).max(axis=1) < 0.4 * np.abs(quick)
     quick_level = _level(history, quick, QUICK, NOMINAL, healthy) / 2 * steady
-    sharp_level = _level(history, slow, SLOW, SHARP, healthy)
-    slow_level = sharp_level if learned else _level(history, slow, SLOW, NOMINAL, healthy)
+    sharp_level = _level(history, slow, SLOW, SHARPEST if sharper == 2 else SHARP, healthy)
+    slow_level = sharp_level if sharper else _level(history, slow, SLOW, NOMINAL, healthy)
 
     mirror, mirror_lag, mirror_known = _slot_harmonic.asymmetry(history, learned and learned["slot_harmonic"])
     if not has_voltage:

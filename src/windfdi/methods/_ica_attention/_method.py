@@ -41,6 +41,7 @@ class IcaAttention(Method):
     """
 
     name = "ica-attention"
+    wants_labels = True
 
     def __init__(self, network: str = "attention", layers: int = 2, steps: int = 400, tuning: int = 10) -> None:
         self.network = network
