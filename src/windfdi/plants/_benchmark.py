@@ -38,7 +38,7 @@ class BenchmarkSimulator(Simulator):
 
     def __init__(self, scenario: BenchmarkScenario, seed: int, spread: bool) -> None:
         super().__init__(scenario, seed, spread, STEP)
-        self.inputs = usual_inputs()
+        self.inputs = self._usual_inputs = usual_inputs()
         balance = find_balance(self.turbine, self._surface, self._wind.first(), self._torque)
         self._states = np.zeros(1, STATE)
         start = balance.shaft._asdict() | {

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from copy import copy, deepcopy
-from typing import TYPE_CHECKING, ClassVar, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,6 +46,8 @@ class Simulator:
     sensors: ClassVar[Sequence[str]]  # the first rows of a block; faults and noise act on these
     outputs: ClassVar[Sequence[str]]  # every row of a block: sensors, commands, and true values
     _states: NDArray[np.void]  # one record
+    inputs: Any  # what a supervisor may replace between blocks
+    _usual_inputs: Any
 
     def __init__(self, scenario: TurbineScenario, seed: int, spread: bool, wind_step: float) -> None:
         if seed < 0:
@@ -96,21 +98,26 @@ class Simulator:
             block = self._next_block(count * per_row).reshape(count, per_row, -1)
             kept = block.mean(axis=1) if logger.average else block[:, 0]
             logged[:, first : first + count] = kept.T[wanted]
-        for name, values in zip(signals, logged, strict=True):
-            if resolution := logger.rounding.get(name):
-                values[:] = np.round(np.round(values / resolution) * resolution, 12)
-        return Track(stamps / self._rate, dict(zip(signals, logged, strict=True)))
+        columns = dict(zip(signals, logged, strict=True))
+        for name in logger.rounding.keys() & columns.keys():
+            columns[name] = np.round(np.round(columns[name] / logger.rounding[name]) * logger.rounding[name], 12)
+        return Track._of(stamps / self._rate, columns)
 
     def record(self, duration: float, signals: Sequence[str] | None = None) -> Recording:
         """The next `duration` seconds."""
         track = self.advance(max(1, int(duration / self.layout.step + 1e-6)), signals)
         return Recording(track, step=self.layout.step, name=self.scenario.name or self.scenario.plant)
 
-    def fork(self) -> Self:
-        """A copy that goes its own way from here, with the same wind and noise to come."""
+    def fork(self, *, healthy: bool = False) -> Self:
+        """A copy that goes its own way from here, with the same wind and noise to come.
+
+        A `healthy` one has no faults from now on, and nothing acts on its controller.
+        """
         twin = copy(self)
         changing = self._states, self._wind, self._noise, self._sensor_effects
         twin._states, twin._wind, twin._noise, twin._sensor_effects = deepcopy(changing)
+        if healthy:
+            twin._sensor_effects, twin._part_effects, twin.inputs = schedule([]), schedule([]), self._usual_inputs
         return twin
 
     def _next_block(self, samples: int) -> Array:

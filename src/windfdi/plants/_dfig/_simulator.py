@@ -38,14 +38,14 @@ _UNCERTAIN = (
 
 
 class DfigSimulator(Simulator):
-    """Starts in balance with the first wind. Replace `action` between blocks to act on the controllers."""
+    """Starts in balance with the first wind. Replace `inputs` between blocks to act on the controllers."""
 
     sensors = SENSORS
     outputs = OUTPUTS
 
     def __init__(self, scenario: DfigScenario, seed: int, spread: bool) -> None:
         super().__init__(scenario, seed, spread, MECHANICAL_STEP)
-        self.action = Action()
+        self.inputs = self._usual_inputs = Action()
         machine = self._drawn(scenario.machine, _UNCERTAIN)
         self.plant = Design(self.turbine, machine, network_of(machine))
         self._nominal = Design(scenario.turbine, scenario.machine, network_of(scenario.machine))
@@ -76,7 +76,7 @@ class DfigSimulator(Simulator):
             self._parts,
             self._part_effects,
             self._sensor_effects,
-            self.action,
+            self.inputs,
             self._tick_rate,
             first_sample * self._ticks_per_sample,
             self._ticks_per_sample,
