@@ -7,6 +7,7 @@ The manifest holds the format's name, its version and the content. An array stan
 import json
 import math
 import os
+import re
 import struct
 import zipfile
 from typing import Any
@@ -18,7 +19,8 @@ from windfdi.core._errors import WindfdiError
 from windfdi.core._files import atomic_write
 from windfdi.core._types import Tree
 
-_DAMAGE = (
+# What code raises when it meets values that it did not write.
+DAMAGE = (
     zipfile.BadZipFile,
     struct.error,
     ArithmeticError,
@@ -30,6 +32,8 @@ _DAMAGE = (
     TypeError,
     ValueError,
 )
+_MOST_AXES = 16
+_PLAIN_TYPE = re.compile(r"[<|](?:b1|[iu][1248]|f[248]|c8|c16|[SUV]\d{1,6}|[Mm]8\[\w{1,2}\])")
 
 
 def encode(tree: Any) -> tuple[Any, bytes]:
@@ -65,9 +69,11 @@ def decode(content: Any, blob: bytes) -> Any:
 
     def array(descriptor: Any, shape: list[int], offset: int) -> np.ndarray:
         nonlocal unclaimed
+        if len(shape) > _MOST_AXES or not all(type(size) is int and 0 <= size < 2**40 for size in shape):
+            raise ValueError("no array has this shape")
         dtype, count = descr_to_dtype(_descriptor(descriptor)), math.prod(shape)
-        unclaimed -= count * dtype.itemsize
-        if unclaimed < 0 or min(shape, default=0) < 0:
+        unclaimed -= count * max(dtype.itemsize, 1)
+        if unclaimed < 0:
             raise ValueError("the arrays are larger than the file")
         return np.frombuffer(blob, dtype, count, offset).reshape(shape).copy()
 
@@ -90,6 +96,8 @@ def decode(content: Any, blob: bytes) -> Any:
 def _descriptor(descriptor: Any) -> Any:
     """A record type's description, with the tuples that JSON turned into lists."""
     if isinstance(descriptor, str):
+        if not _PLAIN_TYPE.fullmatch(descriptor):
+            raise ValueError("no stored array has this type")
         return descriptor
     return [(name, _descriptor(kind), *map(tuple, shape)) for name, kind, *shape in descriptor]
 
@@ -98,6 +106,31 @@ def copy_tree(tree: Any) -> Any:
     """The tree as it would come back from a file."""
     content, blob = encode(tree)
     return decode(json.loads(json.dumps(content)), blob)
+
+
+def check_alike(stored: Any, fresh: Any) -> None:
+    """Raise ValueError unless `stored` is built like `fresh`, since kernels index arrays without looking.
+
+    What `fresh` leaves empty or None may have become anything.
+    """
+    if isinstance(fresh, np.ndarray):
+        alike = isinstance(stored, np.ndarray) and (
+            not fresh.size or (stored.shape == fresh.shape and stored.dtype == fresh.dtype)
+        )
+    elif isinstance(fresh, dict):
+        alike = isinstance(stored, dict) and fresh.keys() <= stored.keys()
+        for key in fresh if alike else ():
+            check_alike(stored[key], fresh[key])
+    elif isinstance(fresh, list | tuple):
+        alike = isinstance(stored, list)
+        for pair in zip(stored, fresh, strict=True) if alike and len(stored) == len(fresh) else ():
+            check_alike(*pair)
+    elif isinstance(fresh, int | float | np.number):
+        alike = isinstance(stored, float) or (isinstance(stored, int) and abs(stored) < 2**63)
+    else:
+        alike = True
+    if not alike:
+        raise ValueError("a stored value is not of the form that its method keeps")
 
 
 def save_archive(path: str | os.PathLike[str], kind: str, version: int, tree: Tree) -> None:
@@ -115,12 +148,16 @@ def load_archive(path: str | os.PathLike[str], kind: str, newest: int, mend: str
     try:
         with zipfile.ZipFile(path) as archive:
             # Stored members are no larger than the file, which bounds the memory that loading takes.
-            if any(member.compress_type != zipfile.ZIP_STORED for member in archive.infolist()):
-                raise ValueError("compressed member")
+            size = os.path.getsize(path)
+            for member in archive.infolist():
+                if member.compress_type != zipfile.ZIP_STORED or max(member.file_size, member.compress_size) > size:
+                    raise ValueError("a member is compressed, or larger than the file")
             manifest = json.loads(archive.read("manifest.json"))
             found, version = manifest["format"], manifest["version"]
             if found != f"windfdi {kind}":
                 raise WindfdiError(f"{path}: this is a {str(found)[:40]} file, and a windfdi {kind} file is needed.")
+            if type(version) is not int or not 0 < version < 10**6:
+                raise ValueError("no release has this format")
             if version > newest:
                 raise WindfdiError(
                     f"{path}: a newer release of windfdi wrote this {kind} (format {version}; this release reads "
@@ -129,5 +166,5 @@ def load_archive(path: str | os.PathLike[str], kind: str, newest: int, mend: str
             return version, dict(decode(manifest["content"], archive.read("arrays.bin")))
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
         raise WindfdiError(f"{path}: cannot open this {kind} file: {error.strerror}.") from error
-    except (OSError, *_DAMAGE) as error:
+    except (OSError, *DAMAGE) as error:
         raise WindfdiError(f"{path}: this is not a windfdi {kind} file, or it is damaged. {mend}") from error

@@ -9,9 +9,10 @@ from dataclasses import dataclass, field
 
 from windfdi.core._errors import WindfdiError
 from windfdi.core._types import Tree
-from windfdi.io._archive import encode, load_archive, save_archive
+from windfdi.io._archive import DAMAGE, encode, load_archive, save_archive
 
 FORMAT_VERSION = 1
+_UNSAVED = "the model"
 _MEND = "Restore it from a copy, or run `windfdi fit` again."
 
 
@@ -38,7 +39,7 @@ class Model:
         self.notes: tuple[str, ...] = ()
         self._parts: dict[str, Part] = {}
         self._chosen = False  # the user named the methods, so `diagnose` runs those and not the defaults
-        self._path = "the model"
+        self._path = _UNSAVED
 
     @property
     def methods(self) -> tuple[str, ...]:
@@ -57,16 +58,24 @@ class Model:
         """Open a model that this release or an earlier one saved."""
         _, tree = load_archive(path, "model", FORMAT_VERSION, _MEND)
         model = cls()
+        model._path = str(path)
         try:
             model.signals, model.notes = tuple(map(str, tree["signals"])), tuple(map(str, tree["notes"]))
             model.turbines = tuple(None if turbine is None else str(turbine) for turbine in tree["turbines"])
-            model._chosen, model._path = bool(tree["chosen"]), str(path)
+            model._chosen = bool(tree["chosen"])
             for name, part in tree["methods"].items():
                 learned = {turbine: dict(values) for turbine, values in part["learned"]}
                 model._parts[name] = Part(dict(part["options"]), learned)
-        except (AttributeError, LookupError, TypeError, ValueError) as error:
-            raise WindfdiError(f"{path}: this model file is damaged. {_MEND}") from error
+        except DAMAGE as error:
+            raise model._damaged() from error
         return model
+
+    @property
+    def _from_file(self) -> bool:
+        return self._path != _UNSAVED
+
+    def _damaged(self) -> WindfdiError:
+        return WindfdiError(f"{self._path}: this model file is damaged. {_MEND}")
 
     def _to_tree(self) -> Tree:
         return {

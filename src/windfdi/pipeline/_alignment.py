@@ -6,7 +6,7 @@ import numpy as np
 
 from windfdi.core._panel import Panel
 from windfdi.core._recording import Track, join_tracks
-from windfdi.core._types import Tree
+from windfdi.core._types import Array, Tree
 
 # A turbine that lags the newest row by more than the larger of these is not waited for.
 _PATIENCE_STEPS = 3
@@ -47,5 +47,14 @@ class Aligner:
         return {"released": self._released, "waiting": waiting}
 
     def restore(self, saved: Tree) -> None:
-        self._released = saved["released"]
-        self._waiting = {turbine: Track(time, signals) for turbine, time, signals in saved["waiting"]}
+        self._released = float(saved["released"])
+        self._waiting = {turbine: stored_track(time, signals) for turbine, time, signals in saved["waiting"]}
+
+
+def stored_track(time: Array, signals: Mapping[str, Array]) -> Track:
+    """A track from a checkpoint, or ValueError if those arrays make none."""
+    track = Track(time, signals)
+    uneven = track.time.ndim != 1 or any(values.shape != track.time.shape for values in track.signals.values())
+    if uneven or not np.isfinite(track.time).all() or (np.diff(track.time) <= 0).any():
+        raise ValueError("the stored rows are not a track")
+    return track

@@ -1,6 +1,8 @@
 """Methods at work on a run of chunks: the one code path for files and streams."""
 
+import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,9 +12,11 @@ from windfdi.core._finding import Finding
 from windfdi.core._panel import Panel
 from windfdi.core._recording import Layout, Recording, Track
 from windfdi.core._types import Tree
-from windfdi.io._archive import copy_tree
+from windfdi.core._wording import list_text
+from windfdi.io._archive import DAMAGE, check_alike, copy_tree
 from windfdi.io._model import Model
 from windfdi.methods._base import Method
+from windfdi.methods._registry import BUILT_IN
 from windfdi.pipeline._alignment import Aligner
 from windfdi.pipeline._merge import Claim, merge
 from windfdi.pipeline._plan import make_plan
@@ -40,12 +44,12 @@ class Session:
         self.plan = make_plan(layout, model, methods, false_alarms=false_alarms, seed=seed)
         self.latest: dict[str | None, float] = {}  # each turbine's last time
         self.rows_seen_before = 0  # rows dropped because they were no newer than that
-        self._tracer = tracer
-        chosen = {name: method for name, method in self.plan.methods.items() if only is None or name in only}
-        self._turbine_names = [name for name, method in chosen.items() if not method.sees_farm]
+        self._tracer, self._specs, self._only = tracer, methods, only
+        self._turbine_names = self._chosen(sees_farm=False)
         self._turbines: dict[str | None, dict[str, Method]] = {}
-        self._farm = {name: self._start(name, None) for name, method in chosen.items() if method.sees_farm}
+        self._farm = self._start_farm()
         self._aligner = Aligner(layout.turbines, layout.step)
+        self._placed = set(layout.turbines)  # the turbines that have been let into the farm, or left out for good
 
     def update(self, chunk: Recording) -> None:
         fresh = {}
@@ -55,6 +59,8 @@ class Session:
                 fresh[turbine] = track
                 for method in self._methods_of(turbine).values():
                     method.update(track)
+        if not self._placed.issuperset(fresh):
+            self._admit_newcomers()
         if self._farm and fresh:
             self._update_farm(self._aligner.push(fresh, self.latest))
 
@@ -77,24 +83,41 @@ class Session:
         now = max(self.latest.values(), default=0.0)
         return [case.finding for case in merge(self.claims(), self.plan.layout, now)]
 
-    def snapshot(self) -> Tree:
-        """Everything needed to carry on, as a copy."""
+    def notes(self) -> list[str]:
+        """Where the turbines and signals are not those that the model, or the farm's methods, began with."""
+        notes = self.plan.model_notes(list(self.latest))
+        outsiders = [str(turbine) for turbine in self.latest if turbine not in self._aligner.turbines]
+        if self._farm and outsiders:
+            notes.append(f"Came after the start, so not compared with the other turbines: {list_text(outsiders)}.")
+        return notes
+
+    def snapshot(self, *, copy: bool = True) -> Tree:
+        """Everything needed to carry on. Unless it is a `copy`, it holds good only until the next update."""
         methods = [
             {"method": name, "turbine": turbine, "state": method.state, "log": method.log._snapshot()}
             for name, turbine, method in self.running()
         ]
-        return copy_tree({"latest": list(self.latest.items()), "farm": self._aligner.snapshot(), "methods": methods})
+        tree = {"latest": list(self.latest.items()), "farm": self._aligner.snapshot(), "methods": methods}
+        return copy_tree(tree) if copy else tree
 
     def restore(self, snapshot: Tree) -> None:
-        """Carry on from the snapshot of a session with the same layout, model and methods."""
+        """Carry on from the snapshot of a session with the same layout, model and methods.
+
+        Raises one of `DAMAGE` if it is not such a snapshot.
+        """
         snapshot = copy_tree(snapshot)
-        self.latest = dict(snapshot["latest"])
+        self.latest = {_name(turbine): _time(time) for turbine, time in snapshot["latest"]}
         self._aligner.restore(snapshot["farm"])
         for saved in snapshot["methods"]:
             name = saved["method"]
-            method = self._farm[name] if name in self._farm else self._methods_of(saved["turbine"])[name]
+            method = self._farm.get(name) or self._methods_of(_name(saved["turbine"])).get(name)
+            if method is None:  # left to another process, or no longer a default
+                continue
+            if name in BUILT_IN:  # a user's method may let its arrays grow
+                check_alike(saved["state"], method.state)
             method.state = saved["state"]
             method.log._restore(saved["log"])
+        self.findings()  # a damaged alarm must show now, and not in a week
 
     def _new_rows(self, turbine: str | None, track: Track) -> Track:
         latest = self.latest.get(turbine, -np.inf)
@@ -111,6 +134,34 @@ class Session:
             self._turbines[turbine] = {name: self._start(name, turbine) for name in self._turbine_names}
         return self._turbines[turbine]
 
+    def _admit_newcomers(self) -> None:
+        """Start the farm's methods anew with a turbine that came late, where that loses nothing they have learned."""
+        plan = self.plan
+        if any(alarm.end is None for method in self._farm.values() for alarm in method.log.alarms):
+            return  # a new start would lose track of that fault, so ask again later
+        new = [turbine for turbine in self.latest if turbine not in self._placed]
+        self._placed.update(new)
+        if self._farm:
+            modelled = plan.model is not None and all(plan.learned(name, None) for name in self._farm)
+            new = [turbine for turbine in new if plan.model and modelled and turbine in plan.model.turbines]
+        if not new:
+            return
+        layout = replace(
+            plan.layout, turbines=tuple(sorted([*plan.layout.turbines, *new], key=lambda name: name or ""))
+        )
+        self.plan = make_plan(layout, plan.model, self._specs, false_alarms=plan.false_alarms, seed=plan.seed)
+        self._aligner.turbines = layout.turbines
+        before, self._farm = self._farm, self._start_farm()
+        for name in before.keys() & self._farm.keys():
+            self._farm[name].log = before[name].log
+
+    def _start_farm(self) -> dict[str, Method]:
+        return {name: self._start(name, None) for name in self._chosen(sees_farm=True)}
+
+    def _chosen(self, *, sees_farm: bool) -> list[str]:
+        names = [name for name, method in self.plan.methods.items() if method.sees_farm == sees_farm]
+        return [name for name in names if self._only is None or name in self._only]
+
     def _update_farm(self, panel: Panel) -> None:
         if len(panel):
             for method in self._farm.values():
@@ -121,8 +172,24 @@ class Session:
         if self._tracer is not None:
             method.tracing = True
             method._record_trace = partial(_trace, self._tracer, name, turbine)
-        method.state = method.start()
+        try:
+            method.state = method.start()
+        except DAMAGE as error:
+            model = self.plan.model
+            if model and model._from_file and name in BUILT_IN and method.learned is not None:
+                raise model._damaged() from error
+            raise
         return method
+
+
+def _name(turbine: object) -> str | None:
+    return None if turbine is None else str(turbine)
+
+
+def _time(seconds: float) -> float:
+    if not math.isfinite(seconds):
+        raise ValueError("a row's time is not a number")
+    return float(seconds)
 
 
 def _trace(
