@@ -13,7 +13,7 @@ _LANES = len(SHIFTS)
 # A lone outlier counts for this much at most, which is below any alarm level. Two in a row count in full.
 _OUTLIER = 5.0
 
-SHIFT_BANK = record(sums=_LANES, ages=_LANES, previous=float, statistic=float)
+SHIFT_BANK = record(sums=_LANES, ages=_LANES, previous=float, statistic=float, peak=float)
 
 
 def shift_level(false_alarms_per_row: float) -> float:
@@ -41,6 +41,7 @@ def watch_shift(bank: Record, residual: float, tolerance: float) -> float:
         up = sums[lane] if sums[lane] > up else up
         down = sums[lane + _LANES // 2] if sums[lane + _LANES // 2] > down else down
     bank.statistic = up if up > down else down
+    bank.peak = max(bank.peak, bank.statistic)
     return bank.statistic
 
 

@@ -15,7 +15,7 @@ HEALTHY, SPARE, FIRST_FAULT = 0, 1, 2  # the spare is a healthy model that the c
 MODELS = len(_SHARES)
 
 _MATRICES = ("angle_angle", "angle_rate", "rate_angle", "rate_rate", "angle_old", "rate_old", "angle_new", "rate_new")
-_READOUT = ("from_angle", "from_rate", "from_command")
+_READOUT = ("from_angle", "from_rate", "from_command", "fading")
 ACTUATOR_MODELS = record(frequency=MODELS, damping=MODELS, **dict.fromkeys(_MATRICES + _READOUT, MODELS))
 ACTUATOR_STATES = record(angle=MODELS, rate=MODELS)
 
@@ -53,6 +53,7 @@ def design_models(models: Record, frequency: float, damping: float, seconds: flo
     ratio = (frequencies / frequency) ** 2
     models["from_angle"][:], models["from_command"][:] = 1 - ratio, ratio
     models["from_rate"][:] = 2 * (damping * frequency - dampings * frequencies) / frequency**2
+    models["fading"][:] = np.exp(-seconds * frequencies / (2 * dampings))  # of an error, with the model's lag
 
 
 @step

@@ -19,10 +19,7 @@ from windfdi.methods._observer_bank._columns import (
     TORQUE_REF,
     Columns,
 )
-from windfdi.methods._observer_bank._verdicts import DRIFT, DYNAMICS, GAIN, KINDS, NONE, STUCK
-
-# A fault that returns within this many seconds is the same one. An actuator's shows only while the blade moves.
-_REJOIN, _REJOIN_ACTUATOR = 3.0, 4.0
+from windfdi.methods._observer_bank._verdicts import DRIFT, DYNAMICS, GAIN, KINDS, NONE, REJOIN, REJOIN_ACTUATOR, STUCK
 
 
 def _evidence(columns: Columns, component: int) -> list[str]:
@@ -54,7 +51,7 @@ def publish(log: Log, layout: Layout, columns: Columns, component: int, verdict:
         KINDS[kind],
         verdict["detected"],
         onset=verdict["onset"],
-        rejoin=0.0 if kind == STUCK else max(_REJOIN_ACTUATOR if kind == DYNAMICS else _REJOIN, 5 * layout.step),
+        rejoin=0.0 if kind == STUCK else max(REJOIN_ACTUATOR if kind == DYNAMICS else REJOIN, 5 * layout.step),
         magnitude=float(verdict["size"]),
         unit=_unit(layout, name, component, kind),
         signals=_evidence(columns, component),

@@ -42,6 +42,8 @@ BLADE = record(
     fed_back=float,  # the mean of all its sensors
     share=float,  # of one sensor's noise variance that is in `reading`
     is_peer=int,
+    peers=int,
+    named=int,  # its actuator is
     dropped=int,  # the sensor, 0 or 1, that a fault-tolerant controller would have left out
     old_command=float,
     old_error=float,
@@ -60,10 +62,12 @@ BLADE = record(
     models=ACTUATOR_MODELS,
     states=ACTUATOR_STATES,
     deviations=MODELS,  # of each model's prediction from the healthy one's
+    head_starts=MODELS,  # against the other blades: the part of a deviation that dates from before the restart
     sums=MODELS,
     ages=MODELS,
     scores=MODELS,
     slowness=float,  # the largest of the faulty models' sums
+    top_slowness=float,
     best=int,
     peak=float,
     trim=TRIM,
@@ -141,6 +145,9 @@ def predict_blade(blades: Records, index: int, clock: Record, command: float, ro
         peers, count = _mean_of_peers(blades, index)
         # The mean of all blades is independent of their differences, so its noise cannot feign a slow blade.
         command = (count * peers + reading) / (count + 1.0)
+        if count != blade.peers:  # the evidence so far leaned on a blade that has since been named
+            blade.peers = count
+            pause(blade, 0.0)
         blade.shape += (0.5 if blade.sensors == 2 else 1.0) / max(count, 1)
     if clock.gap or not math.isfinite(command + reading):
         restart(blade, max(1.0, 2.0 * clock.step))
@@ -167,7 +174,9 @@ def predict_blade(blades: Records, index: int, clock: Record, command: float, ro
         real = min(max(1.0 - noise / (blade.motion + 1e-12), 0.2), 1.0)
         for model in range(MODELS):
             output = models.from_angle[model] * states.angle[model] + models.from_rate[model] * states.rate[model]
-            blade.deviations[model] = real * (output + (models.from_command[model] - 1.0) * command)
+            blade.head_starts[model] *= models.fading[model]
+            output += (models.from_command[model] - 1.0) * command
+            blade.deviations[model] = real * output - blade.head_starts[model]
         _fill_terms(blade, before, command - angle)
         angle = peers
     else:
@@ -183,42 +192,48 @@ def predict_blade(blades: Records, index: int, clock: Record, command: float, ro
 @step
 def anchor(blade: Record, clock: Record, known_error: float) -> None:
     """Pull the loop's models towards the reading, which is off by `known_error`."""
-    gain = max(1.0 / blade.anchored, clock.step / _MEMORY)
+    # While the actuator is faulty no model is exact, and the healthy one must be ready for the fault's end.
+    gain = max(1.0 / blade.anchored, min(clock.step / (0.5 if blade.named else _MEMORY), 0.5))
     if blade.hold > 0.0:  # the start's unknown rate must die away first
         gain = max(gain, 10.0 * clock.step)
         blade.anchored = min(blade.anchored, 20.0)
+    error = blade.reading - blade.offset - known_error - blade.states.angle[HEALTHY]
     for model in range(MODELS):
-        blade.states.angle[model] += gain * (blade.residual - known_error - blade.deviations[model])
-    blade.lagged += gain * (blade.residual - known_error)
+        blade.states.angle[model] += gain * (error - blade.deviations[model])
+    blade.lagged += gain * error
     blade.travel -= gain * blade.travel
 
 
 @step
-def weigh_models(blade: Record, clock: Record, named: bool) -> None:
+def weigh_models(blade: Record, clock: Record) -> None:
     """A CUSUM of each model's log-likelihood ratio against the healthy one.
 
     Until the actuator is `named`, a model whose sum falls to zero starts again from the healthy state: it stands
     for a fault that begins now. Afterwards `scores` hold each model's recent worth, and follow a changing fault.
     """
-    states, deviations, sums = blade.states, blade.deviations, blade.sums
+    states, deviations, sums, named = blade.states, blade.deviations, blade.sums, blade.named != 0
     precision = 1.0 / (blade.variance * blade.caution)
-    limit = 0.4 * clock.level  # no one row decides
-    forgetting = 1.0 - 1.0 / max(4.0 / clock.step, 100.0)
+    reach = 4.0 * math.sqrt(blade.variance)  # a residual further than this from both models is an outlier
     residual, angle, rate = blade.residual, states.angle[HEALTHY], states.rate[HEALTHY]
-    restarts = blade.reference != PEERS and not named
+    forgetting = 1.0 - min(clock.step / 4.0, 0.01)
+    by_state, by_output = blade.reference != PEERS and not named, blade.reference == PEERS and not named
     for model in range(MODELS):
-        gained = deviations[model] * (residual - 0.5 * deviations[model]) * precision
-        blade.scores[model] = forgetting * blade.scores[model] + gained if named else 0.0
-        total = sums[model] + (gained if gained < limit else limit)
+        deviation = deviations[model]
+        limit = abs(deviation) * (0.5 * abs(deviation) + reach)
+        gained = deviation * (residual - 0.5 * deviation)
+        gained = precision * (gained if gained < limit else limit)
+        blade.scores[model] = forgetting * blade.scores[model] + gained
         # A model that has only just started predicts what the healthy one does, so it is given some rope.
-        alive = total > -1.0
-        sums[model] = total if alive else 0.0
-        blade.ages[model] = blade.ages[model] + 1.0 if alive else 0.0
-        states.angle[model] = angle if restarts and not alive else states.angle[model]
-        states.rate[model] = rate if restarts and not alive else states.rate[model]
+        spent = sums[model] + gained < -1.0
+        sums[model] = 0.0 if spent else sums[model] + gained
+        blade.ages[model] = 0.0 if spent else blade.ages[model] + 1.0
+        states.angle[model] = angle if spent & by_state else states.angle[model]
+        states.rate[model] = rate if spent & by_state else states.rate[model]
+        blade.head_starts[model] += deviation if spent & by_output else 0.0
     best = FIRST_FAULT
     worth = blade.scores if named else sums
     for model in range(FIRST_FAULT, MODELS):
         if worth[model] > worth[best]:
             best = model
     blade.best, blade.slowness = best, max(sums[best], 0.0)
+    blade.top_slowness = max(blade.top_slowness, blade.slowness)

@@ -27,7 +27,7 @@ SPEEDS = 5  # numbered from ROTOR
 IMPLIED = POWER - ROTOR
 _FIRST_GENERATOR = GENERATOR - ROTOR
 _FLOOR = 2e-4  # the least noise, as a share of the value: simulated signals have none
-_GAIN_ODDS = 1.0  # an encoder's error is more often a scale than an offset
+_GAIN_ODDS = 3.0  # an encoder's error is more often a scale than an offset
 
 SPEED = record(
     scale=float,  # turns a reading into generator speed; NaN until it is known
@@ -38,6 +38,7 @@ SPEED = record(
     weight=float,
     error=float,
     error_variance=float,
+    usual_variance=float,  # the same, with no allowance for the worst
     slack=float,  # the healthy error, in deviations
     recent=float,  # its own last few values
     jump=float,  # evidence that it, and not the others, jumped when they parted
@@ -152,7 +153,7 @@ def _watch_own_past(speed: Record, clock: Record, floor: float) -> float:
     deviation = math.sqrt(variance_of(speed.own) * speed.shape + floor)
     speed.recent += 0.3 * departure
     learn_noise(speed.own, departure / math.sqrt(speed.shape), floor / speed.shape, True)
-    if speed.own.rows <= WARM_ROWS and speed.noise.rows == 0.0:
+    if speed.noise.rows == 0.0:
         speed.variance = speed.own.white / 1.3  # what this smoothing adds to white noise
     return departure / deviation
 
@@ -198,6 +199,7 @@ def _compare_speeds(speeds: Records, drive: Record, verdicts: Records, clock: Re
         others = total - speed.weight
         speed.error = speed.value - (weighted - speed.weight * speed.value) / others
         speed.error_variance += max(scatter - speed.weight**2 * speed.error_variance, 0.0) / others**2
+        speed.usual_variance = speed.error_variance - twist * (index < _FIRST_GENERATOR)
         if speed.weight > 0.0:
             tolerance = speed.tolerance + (leeway - speed.weight * speed.tolerance) / others
             _test_speed(speed, tolerance * max(drive.speed, 0.3 * drive.top_speed), calm)
@@ -296,14 +298,19 @@ def _follow_speeds(speeds: Records, drive: Record, verdicts: Records, clock: Rec
         unit = _unit(speed, drive, index)
         true = (speed.value - speed.error) * unit
         verdict.prediction = true
-        if verdict.kind not in (NONE, STUCK):
-            share = min(speed.variance * speed.shape / speed.error_variance, 1.0) + 1e-9
-            variance = speed.error_variance + (speed.tolerance * drive.speed) ** 2
-            if verdict.excluded:
-                variance += speed.error_variance * (max(variance_of(speed.noise), 1.0) - 1.0)
-            odds = _GAIN_ODDS if index != IMPLIED else -_GAIN_ODDS
-            if follow(verdict, clock, speed.error * unit, true, variance * unit**2, share, odds):
-                _clear_speeds(speeds, drive)
+        if verdict.kind in (NONE, STUCK):
+            continue
+        if index >= _FIRST_GENERATOR and drive.top_torque == 0.0:
+            # No torque is logged, but the controller will step it when this sensor's error goes.
+            drive.shock = max(drive.shock, min(abs(speed.error) / drive.top_speed, 0.2))
+        usual = speed.usual_variance * unit**2
+        variance = speed.error_variance * (max(variance_of(speed.noise), 1.0) if verdict.excluded else 1.0)
+        variance = (variance + (speed.tolerance * drive.speed) ** 2) * unit**2
+        share = min(speed.variance * speed.shape / speed.usual_variance, 1.0) + 1e-9
+        if follow(
+            verdict, clock, speed.error * unit, true, variance, usual, share, _GAIN_ODDS * (index != IMPLIED) - 1
+        ):
+            _clear_speeds(speeds, drive)
 
 
 @step
@@ -320,7 +327,8 @@ def _watch_torque(drive: Record, implied: Record, verdicts: Records, clock: Reco
     sensor.prediction = drive.torque
     if converter.kind != NONE or sensor.kind != NONE:
         verdict = converter if converter.kind != NONE else sensor
-        follow(verdict, clock, error, drive.torque, variance + (drive.tolerance * scale) ** 2, 1.0, -2 * _GAIN_ODDS)
+        variance += (drive.tolerance * scale) ** 2
+        follow(verdict, clock, error, drive.torque, variance, drive.noise.white, 1.0, -2.0)
         return
     calm = drive.bank.statistic < CALM
     learn_noise(drive.noise, error, floor, calm)

@@ -80,6 +80,9 @@ def noise_levels(state: Tree, columns: Columns) -> Iterator[tuple[str, Record]]:
         yield f"{' and '.join(names)} against {REFERENCES[blade.reference]}", blade.noise
         if len(names) == 2:
             yield " against ".join(names), blade.twin_noise
+    for index, name in enumerate(columns.signals[ROTOR : ROTOR + SPEEDS]):
+        if name:
+            yield f"{name} against its own past", editable(state["speeds"])[index].own
     if columns.has(TORQUE) and columns.has(TORQUE_REF):
         yield "torque against command", editable(state["drive"])[0].noise
 
@@ -105,6 +108,7 @@ def start_state(turbine: Turbine, columns: Columns, step: float, false_alarms: f
     clock.patience = max(5.0, 10 * step)
     verdicts = state["verdicts"]
     verdicts["rival"], verdicts["prediction"], verdicts["detected"] = NOBODY, np.nan, -np.inf
+    verdicts["end"] = -np.inf
     same_rate = math.isclose(known.get("step", 0.0), step, rel_tol=0.05)
     _start_blades(state, turbine, columns, step, known, same_rate)
     _start_drive(state, turbine, columns, step, known)

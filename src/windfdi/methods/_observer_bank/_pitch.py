@@ -26,6 +26,7 @@ from windfdi.methods._observer_bank._verdicts import (
     END_LEVEL,
     GAIN,
     NONE,
+    REJOIN_ACTUATOR,
     STUCK,
     accuse,
     acquit,
@@ -55,14 +56,15 @@ def _read_blade(blade: Record, index: int, verdicts: Records, row: Records) -> N
     elif first.excluded or second.excluded:
         blade.reading = math.nan if first.excluded and second.excluded else other if first.excluded else one
         blade.share = 1.0
-    sound = first.kind == NONE and second.kind == NONE and verdicts[ACTUATOR + index].kind == NONE
+    blade.named = verdicts[ACTUATOR + index].kind != NONE
+    sound = first.kind == NONE and second.kind == NONE and not blade.named
     blade.is_peer = math.isfinite(blade.fed_back) and (sound or blade.masked != 0)
 
 
 @step
 def _watch_scatter(blade: Record, sensor: Record, reading: float, healthy: bool) -> None:
     """A gain scales the noise too, which shows even at zero pitch, and even where the loop hides the rest."""
-    departure = reading - blade.expected - blade.deviations[blade.best] * (blade.peak > 0.0) - sensor.level
+    departure = reading - blade.expected - blade.deviations[blade.best] * blade.named - sensor.level
     if not (healthy and math.isfinite(departure)):
         clear_scatter(sensor.scatter)
         return
@@ -86,7 +88,7 @@ def _watch_twins(blade: Record, index: int, sensors: Records, verdicts: Records,
         verdict.prediction = row[first + 1 - twin]
         if verdict.kind not in (NONE, STUCK) and other.kind == NONE:
             error = -difference if twin else difference
-            if follow(verdict, clock, error, blade.smooth, blade.twin_variance, 0.5, 0.0):
+            if follow(verdict, clock, error, blade.smooth, blade.twin_variance, blade.twin_noise.white, 0.5, 0.0):
                 clear_shifts(blade.twin_bank)
                 pause(blade, _SETTLE)
     if verdicts[first].excluded or verdicts[first + 1].excluded:
@@ -155,13 +157,24 @@ def _name_noisy_twin(blade: Record, first: int, sensors: Records, verdicts: Reco
 
 
 @step
-def _unrest_elsewhere(blades: Records, own: int) -> float:
-    """How far the calmest other blade is from its reference. What all blades share is the model's error."""
-    least = math.inf
+def _stands_out(blades: Records, own: int, statistic: float) -> bool:
+    """Whether the trouble is this blade's. What all blades share is the model's error, and held against each other
+    the sound ones show a quarter of the faulty one's statistic."""
+    least, most, peers = math.inf, 0.0, 0
     for index in range(BLADES):
         if index != own and blades[index].is_peer:
-            least = min(least, max(blades[index].slowness, blades[index].bank.statistic))
-    return 0.0 if least == math.inf else least
+            unrest = max(blades[index].slowness, blades[index].bank.statistic)
+            least, most, peers = min(least, unrest), max(most, unrest), peers + 1
+    if blades[own].reference == PEERS:
+        return most < 0.7 * statistic
+    return peers == 0 or least < 0.25 * statistic + 3.0
+
+
+@step
+def _step_fit(blade: Record) -> float:
+    """The log-likelihood ratio of a step in the residual, of its likeliest size."""
+    mean, age = likeliest_shift(blade.bank, blade.tolerance / math.sqrt(blade.variance))
+    return max(age * mean * mean, blade.bank.previous**2) / 2 if blade.bank.statistic > 0.0 else 0.0
 
 
 @step
@@ -171,19 +184,13 @@ def _watch_lone_sensor(blades: Records, index: int, verdict: Record, clock: Reco
     statistic, deviation = blade.bank.statistic, math.sqrt(blade.variance)
     verdict.statistic = statistic
     ending = blade.masked != 0
-    if statistic < (0.6 if ending else 1.0) * clock.level or statistic < 1.5 * blade.slowness + CALM:
+    if statistic < (0.6 if ending else 1.0) * clock.level or not _stands_out(blades, index, statistic):
         return
+    if not blade.named and _step_fit(blade) < 1.5 * blade.slowness + CALM:
+        return
+    if blade.reference == PEERS and blade.peers < 2:
+        return  # two blades that part do not say which is wrong
     mean, age = likeliest_shift(blade.bank, blade.tolerance / deviation)
-    peers = 0
-    for other in range(BLADES):
-        if other != index and blades[other].is_peer:
-            peers += 1
-            if blade.reference == PEERS and blades[other].bank.statistic > statistic - margin(age):
-                return
-    if blade.reference == PEERS and peers < 2:
-        return
-    if blade.reference != PEERS and _unrest_elsewhere(blades, index) > 0.25 * statistic + 3.0:
-        return
     if not ending:
         accuse(verdict, clock, BIAS, age, NOBODY)
         first_size(verdict, mean * deviation, blade.residual, age, blade.smooth, blade.variance)
@@ -201,7 +208,9 @@ def _follow_lone_sensor(blade: Record, verdict: Record, clock: Record) -> None:
         blade.lasting += min(3.0 * clock.step, 0.4) * (blade.residual - blade.lasting)
         blade.settling = max(blade.settling - clock.step, 0.0)
         blade.masked = blade.settling == 0.0 and blade.lasting / verdict.size < 0.4
-    elif follow(verdict, clock, blade.residual, blade.expected, blade.variance, blade.share / blade.shape, -1.0):
+        return
+    usual = blade.noise.white * blade.shape
+    if follow(verdict, clock, blade.residual, blade.expected, blade.variance, usual, blade.share / blade.shape, -1.0):
         pause(blade, 0.5)
 
 
@@ -214,7 +223,6 @@ def _follow_actuator(blade: Record, verdict: Record, clock: Record) -> None:
     verdict.recovery = max(verdict.recovery + min(gained, 2.0), 0.0)
     if verdict.recovery > END_LEVEL:
         acquit(verdict, clock, verdict.recovery_began)
-        blade.peak = 0.0
         restart(blade, 1.0)
     elif score > blade.peak:
         # The size is that of the fault at its clearest, between the models that explain it about equally well.
@@ -233,13 +241,14 @@ def _name_actuator(blades: Records, index: int, verdict: Record, clock: Record) 
     slowness = blade.slowness
     if blade.twin_bank.statistic > CALM or blade.sums[SPARE] > 0.3 * slowness:
         return  # a sensor is suspect, or the controller has dropped one
-    if blade.sensors == 1 and slowness < blade.bank.statistic + 3.0:
+    if blade.sensors == 1 and slowness < _step_fit(blade) + 3.0:
         return
-    if blade.reference != PEERS and _unrest_elsewhere(blades, index) > 0.25 * slowness + 3.0:
+    if blade.ages[blade.best] < 2.0 or not _stands_out(blades, index, slowness):
         return
     accuse(verdict, clock, DYNAMICS, max(blade.ages[blade.best], 1.0), NOBODY)
-    verdict.size, verdict.offset = blade.models.frequency[blade.best], blade.models.damping[blade.best]
-    blade.peak = slowness
+    if verdict.onset - verdict.end > REJOIN_ACTUATOR:
+        verdict.size, verdict.offset = blade.models.frequency[blade.best], blade.models.damping[blade.best]
+        blade.peak = slowness
     for model in range(MODELS):
         blade.scores[model] = blade.sums[model]
 
@@ -247,18 +256,18 @@ def _name_actuator(blades: Records, index: int, verdict: Record, clock: Record) 
 @step
 def _test_blade(blade: Record, actuator: Record, clock: Record) -> None:
     """Test the residual for a step and for a slower actuator, and learn from it while it is calm."""
-    named = actuator.kind != NONE
+    named = blade.named
     blade.variance = variance_of(blade.noise) * blade.shape + _FLOOR + blade.trim.doubt
     if blade.reference == LOOP:
         blade.variance *= 1.0 + 30.0 / blade.anchored  # the observer's own error, after a restart
     calm = max(blade.slowness, blade.bank.statistic, blade.twin_bank.statistic) < 1.5 * CALM
     if not named and blade.sums[SPARE] < 3.0:
         learn_noise(blade.noise, blade.residual / math.sqrt(blade.shape), _FLOOR, calm)
-        if calm and blade.noise.rows > WARM_ROWS:
+        if blade.twin_bank.statistic < CALM and blade.noise.rows > WARM_ROWS:
             learn_trim(blade.trim, blade.residual, blade.variance)
     if blade.noise.rows <= WARM_ROWS:
         return
-    weigh_models(blade, clock, named)
+    weigh_models(blade, clock)
     actuator.statistic = blade.slowness
     actuator.tested += 1
     deviation, residual, tolerance = math.sqrt(blade.variance), blade.residual, blade.tolerance

@@ -12,6 +12,8 @@ NONE, BIAS, GAIN, DRIFT, STUCK, DYNAMICS = range(len(KINDS))
 CALM = 8.0  # below this log-likelihood ratio nothing is suspected, and the models may learn
 # Closing wrongly costs little, since the alarm is rejoined; this keeps it to one in 200 of the faintest faults.
 END_LEVEL = 14.0
+# A fault that returns within this many seconds is the same one. An actuator's shows only while the blade moves.
+REJOIN, REJOIN_ACTUATOR = 3.0, 20.0
 
 CLOCK = record(
     time=float,
@@ -141,14 +143,15 @@ def _classify(verdict: Record, variance: float, share: float, gain_odds: float) 
     gain = 1.0 + slope
     if sums.true2 < n * variance:  # the true value is about zero, so a gain shows only in the noise
         gain = math.sqrt(max(1.0 + (scatter / variance - 1.0) / share, 0.0))
-    # A gain may scale the noise too, and at a steady true value only that tells it from a bias.
+    # A gain may scale the noise too, and at a steady true value only that tells it from a bias. The healthy
+    # variance is itself an estimate, so more than a thousand rows add nothing.
     ratio = max(1.0 + share * (gain * gain - 1.0), 0.05)
-    variance = max(variance, scatter / (2.0 * max(ratio, 1.0)))
-    noisy = left_by_gain / (variance * ratio) + n * math.log(ratio)
-    plain = left_by_gain / variance + 6.0
-    as_gain = min(noisy, plain) - 2.0 * gain_odds if share > 0.0 else math.inf
-    as_bias = left_by_bias / variance
-    as_drift = left_by_drift / variance + 20.0
+    scaled = min(n, 1000.0) * (scatter / variance * (1.0 - 1.0 / ratio) - math.log(ratio))
+    scatter = max(scatter, 0.5 * variance)
+    # Each is twice a negative log-likelihood, with a price for the less usual kinds.
+    as_gain = left_by_gain / scatter - max(scaled, -6.0) - 2.0 * gain_odds
+    as_bias = left_by_bias / scatter
+    as_drift = left_by_drift / scatter + 20.0
     # A drift accounts for most of the error; a slight trend is the model's.
     if as_drift < min(as_gain, as_bias) and 12.0 * rate * rate * spread > 0.1 * bias * sums.error:
         verdict.kind, verdict.size, verdict.offset = DRIFT, rate, bias - rate * sums.time / n
@@ -156,16 +159,24 @@ def _classify(verdict: Record, variance: float, share: float, gain_odds: float) 
         verdict.kind, verdict.size = GAIN, gain
     else:
         verdict.kind, verdict.size = BIAS, bias
-    verdict.noise_ratio = ratio if verdict.kind == GAIN and noisy < plain else 1.0
+    verdict.noise_ratio = ratio if verdict.kind == GAIN and scaled > 0.0 else 1.0
 
 
 @step
 def follow(
-    verdict: Record, clock: Record, error: float, true: float, variance: float, share: float, gain_odds: float
+    verdict: Record,
+    clock: Record,
+    error: float,
+    true: float,
+    variance: float,
+    usual: float,
+    share: float,
+    gain_odds: float,
 ) -> bool:
     """Refine a fault's kind and size from one more error, and return whether the fault has ended.
 
-    `share` is zero where a gain is out of the question, and `gain_odds` are its prior log-odds against a bias.
+    `variance` is the most that the error may have in health, and `usual` what it has had. `gain_odds` are the prior
+    log-odds of a gain against a bias.
     """
     deviation = math.sqrt(variance)
     value = error / deviation
@@ -181,7 +192,7 @@ def follow(
     _add(verdict.pending, 1.0, error, true, clock.time - verdict.onset)
     if verdict.recovery == 0.0:
         _commit(verdict.fitted, verdict.pending)
-        _classify(verdict, variance, share, gain_odds)
+        _classify(verdict, usual + 1e-6 * variance, share, gain_odds)
     elif verdict.recovery > END_LEVEL:
         acquit(verdict, clock, verdict.recovery_began)
         return True
