@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,6 +13,7 @@ from windfdi.cli._output import note, notes, print_json, print_table, say
 
 if TYPE_CHECKING:
     from windfdi.core._exhibits import Plot, Table
+    from windfdi.evaluation._study import Study
     from windfdi.evaluation._workers import Workers
 
 
@@ -21,12 +23,17 @@ def evaluate(
         list[str] | None,
         Option("--method", metavar="NAME", help="A contestant: a method, FILE.py:CLASS, default or all. Repeatable."),
     ] = None,
-    runs: Annotated[int, Option("--runs", metavar="N", min=1, help="The number of simulated runs.")] = 20,
+    runs: Annotated[
+        int | None, Option("--runs", metavar="N", min=1, help="The number of runs: 20, or 2 with --accommodate.")
+    ] = None,
     seed: options.Seed = 0,
     as_json: options.Json = False,
     report: options.Report = None,
     spread: Annotated[bool, Option(help="Draw the plant's parameters for each run.")] = True,
     shuffle: Annotated[bool, Option(help="Draw the faults' times and places for each run.")] = True,
+    accommodate: Annotated[
+        bool, Option("--accommodate", help="Show each fault's harm without and with acting on its finding.")
+    ] = False,
     false_alarms: options.FalseAlarms = None,
     option: options.MethodOptions = None,
     jobs: options.Jobs = None,
@@ -39,10 +46,15 @@ def evaluate(
 
     options.check_outputs([report], [Path(scenario)])
     loaded, methods = load_scenario(scenario), options.chosen_methods(method, option)
-    study = Study(loaded, methods, runs, seed, spread, shuffle, bool(report), false_alarms)
-    settings = (loaded, method, option, runs, seed, spread, shuffle, bool(report), false_alarms)
+    study = Study(
+        loaded, methods, runs or (2 if accommodate else 20), seed, spread, shuffle, bool(report), false_alarms
+    )
+    settings = (replace(study, methods=()), method, option, accommodate)
     own_code = [file for name in method or () if (file := Path(name.rpartition(":")[0])).is_file()]
     with _workers(jobs, cluster, settings, own_code) as workers:
+        if accommodate:
+            _show_accommodation(study, workers, as_json, report)
+            return
         standings = Standings(study, conduct(study, workers))
     if as_json:
         print_json(standings.to_dict())
@@ -51,6 +63,21 @@ def evaluate(
     if report:
         tables = [*standings.tables(), *standings.confusion_matrices()]
         _report(report, standings.title(), standings.notes(), tables, standings.delay_plots())
+
+
+def _show_accommodation(study: "Study", workers: "Workers", as_json: bool, report: Path | None) -> None:
+    from windfdi._api._studies import table_dict
+    from windfdi.evaluation._accommodation import compare
+
+    table = compare(study, workers)
+    if as_json:
+        keys = ("figure", "unit", "without", "with", "change_percent")
+        rows = [dict(zip(keys, row, strict=True)) for row in table_dict(table)["rows"]]
+        print_json({"scenario": study.scenario.name, "runs": study.runs, "rows": rows, "notes": [table.caption]})
+    else:
+        print_table(table)
+    if report:
+        _report(report, f"Acting on findings in {study.scenario.name}", [], [table], [])
 
 
 def reproduce(

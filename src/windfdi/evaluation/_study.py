@@ -42,8 +42,11 @@ class Study:
     sizes: bool = False  # add a few runs with smaller and larger faults
     false_alarms: float | None = None
 
+    def drawn(self, seed: int) -> Scenario:
+        return self.scenario.shuffled(np.random.default_rng([seed, 1])) if self.shuffle else self.scenario
+
     def simulate(self, seed: int, factor: float = 1.0) -> Run:
-        scenario = self.scenario.shuffled(np.random.default_rng([seed, 1])) if self.shuffle else self.scenario
+        scenario = self.drawn(seed)
         return (scenario if factor == 1 else scenario.scaled(factor)).run(seed, spread=self.spread)
 
 

@@ -39,7 +39,7 @@ def run_session(
     if before_finish:
         before_finish(session)
     session.finish()
-    notes = [*source.notes, *session.plan.model_notes(list(session.latest))]
+    notes = [*source.notes, *session.notes()]
     if session.rows_seen_before:
         notes.append(f"{session.rows_seen_before:,} rows were no newer than the saved state, and were skipped.")
     return Outcome(
