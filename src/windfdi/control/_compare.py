@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from os.path import commonprefix
 from typing import NamedTuple
 
 import numpy as np
@@ -42,8 +41,8 @@ class _Episode(NamedTuple):
     @property
     def label(self) -> str:
         labels = [fault.label for fault in self.faults]
-        shared = commonprefix(labels)
-        return shared.removesuffix(", ") if shared.endswith(", ") else " and ".join(labels)
+        heads = {label.partition(", ")[0] for label in labels}  # "fault 5, rotor" and "fault 5, generator"
+        return heads.pop() if len(heads) == 1 < len(labels) else " and ".join(labels)
 
 
 def compare_accommodation(

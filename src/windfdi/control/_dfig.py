@@ -36,6 +36,7 @@ BOUNDS = {
 }
 BUDGET = 200  # runs of the model for one action
 HORIZON = 0.5  # s of each run: more than a period of the rotor's current at rated slip
+BLEND = 4  # decisions over which a new action comes in; a jump would ring the stator's flux and mislead the diagnosis
 RESIZED = 2.0  # tune again when a fault's size has changed by this factor
 USUAL_RIPPLE = 0.2  # of rated torque: a bearing's size in N m cannot be read from the currents
 
@@ -47,7 +48,8 @@ class DfigSupervisor:
         self.signals: Sequence[str] = tuple(dict.fromkeys([*scenario.columns, "generator_speed"]))
         self._design, self._seed = scenario.healthy(), seed
         self._tuned_for: dict[tuple[str, str, int | None], float] = {}
-        self._action = Action()
+        self._action = self._target = Action()
+        self._steps_left = 0
 
     def decide(self, alarms: Sequence[Alarm], latest: Track) -> Action:
         sure = [alarm for alarm in alarms if not alarm.alternatives]
@@ -59,7 +61,14 @@ class DfigSupervisor:
         ):
             self._tuned_for = sizes
             speed = float(latest["generator_speed"].mean())
-            self._action = tune(self._model(faults, speed), self._seed) if faults else Action()
+            self._target = tune(self._model(faults, speed), self._seed) if faults else Action()
+            self._steps_left = BLEND
+        if self._steps_left:
+            kept = 1 - 1 / self._steps_left
+            self._action = Action(
+                *(new + kept * (old - new) for old, new in zip(self._action, self._target, strict=True))
+            )
+            self._steps_left -= 1
         named = {alarm.component for alarm in sure}
         bad_phases = [phase for phase in (1, 2, 3) if f"rotor_current_l{phase}" in named]
         return self._action._replace(
@@ -122,6 +131,8 @@ def tune(model: DfigScenario, seed: int = 0, budget: int = BUDGET) -> Action:
         # The worst swing counts most, so that none is bought with another. Power given up counts as much.
         return float(ratios.max() + 0.25 * (ratios.mean() - 1) + lost)
 
-    lower, upper = np.array(list(BOUNDS.values())).T
+    # Moving reactive power to the stator is a step in the rotor's current, worth it only to spare a faulty converter.
+    spared = any(fault.target == "grid_side_converter" for fault in model.faults)
+    lower, upper = np.array(list((BOUNDS if spared else BOUNDS | {"reactive_share": (1.0, 1.0)}).values())).T
     start = [getattr(Action(), name) for name in BOUNDS]
     return action_at(minimise(cost, lower, upper, budget=budget, seed=seed, start=start).position)
