@@ -1,5 +1,6 @@
 """The 4.8 MW turbine's steady states, as tables for the farm's simple turbines."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,14 +20,14 @@ class Curves(NamedTuple):
     pitch: Array  # deg that yields a reference, by its share of rated power and by wind
 
 
+@cache
 def steady_curves(turbine: Turbine) -> Curves:
     surface = torque_surface(turbine)
     unlimited = turbine._replace(rated_speed=4 * turbine.rated_speed)  # so that it never leaves partial load
-    # The cube root of power is all but straight, so a few winds suffice.
-    few = np.array([0.5, 1, 1.5, 2, 3, 4, 6, 8, 10, 12, 14, 18, 24])
+    few = np.array([4, 6, 8, 10, 12, 14])  # the cube root of power is all but a straight line in the wind
     balances = [find_balance(unlimited, surface, wind, lambda speed, _: turbine.torque_gain * speed**2) for wind in few]
     powers = [turbine.generator_efficiency * balance.torque * balance.shaft.generator_speed for balance in balances]
-    power = np.interp(WIND_STEP * np.arange(WINDS), few, np.cbrt(powers)) ** 3
+    power = np.polyval(np.polyfit(few, np.cbrt(powers), 1), WIND_STEP * np.arange(WINDS)).clip(0) ** 3
     return Curves(np.minimum(power, turbine.rated_power), _pitch_table(turbine, surface, power))
 
 

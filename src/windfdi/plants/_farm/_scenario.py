@@ -10,7 +10,6 @@ from windfdi.core._errors import suggest
 from windfdi.core._recording import Recording, Track
 from windfdi.core._truth import Run, TrueFault
 from windfdi.core._turbines import load_turbine, sensor_noise
-from windfdi.core._types import Array
 from windfdi.plants._effects import Change, Effect, schedule
 from windfdi.plants._farm import _loop as loop
 from windfdi.plants._farm._curves import steady_curves
@@ -55,13 +54,12 @@ class FarmScenario(Scenario):
         names, nominal = self.layout.turbines, load_turbine()
         density, inertia, coefficient = 1 + spread * _SPREAD * parameters.standard_normal(3).clip(-3, 3)
         efficiencies = 1 + spread * self.variation * parameters.standard_normal(len(names)).clip(-3, 3)
-        curves = steady_curves(nominal._replace(air_density=nominal.air_density * density * coefficient))
 
         distances, wakes = self.layout.exposure(self.wind.direction)
         field = self.wind.field(2 * nominal.radius * np.r_[0, distances], self.duration, gusts)
         field_time = FIELD_STEP * np.arange(field.shape[1])
-        # A more efficient rotor behaves as the usual one does in more wind.
-        winds = field[1:] * (self.wind.wake**wakes * np.cbrt(efficiencies))[:, None]
+        # A rotor in denser air, or a more efficient one, behaves as the usual one does in more wind.
+        winds = field[1:] * (self.wind.wake**wakes * np.cbrt(density * coefficient * efficiencies))[:, None]
 
         noise = {name: self.noise * deviation for name, deviation in sensor_noise().items()}
         sensors = noise["power"], noise["pitch_1_a"], noise["generator_speed_a"]
@@ -69,7 +67,8 @@ class FarmScenario(Scenario):
         time = np.arange(round(self.duration * loop.RATE)) / loop.RATE
         out = loop.Signals(*np.empty((3, len(names), len(time))), np.empty(len(time)))
         wanted = np.interp(field_time, *np.array(self.reference).T)
-        loop.simulate(plant, curves, winds, wanted, schedule(map(self._effect, self.faults)), turbulence, out)
+        effects = schedule(map(self._effect, self.faults))
+        loop.simulate(plant, steady_curves(nominal), winds, wanted, effects, turbulence, out)
 
         flicker = np.hypot(plant.turbulence, noise["wind_speed"]) * mast.standard_normal(len(time))
         shared = {
@@ -80,7 +79,7 @@ class FarmScenario(Scenario):
         for name, power, pitch, speed in zip(names, out.power, out.pitch, out.generator_speed, strict=True):
             own = {"power": power, "power_ref": out.power_ref, "pitch": pitch, "generator_speed": speed}
             tracks[name] = Track(time, own | shared)
-        truth = (self._truth(number, fault, out.power_ref) for number, fault in enumerate(self.faults, 1))
+        truth = (self._truth(number, fault, tracks[str(fault.turbine)]) for number, fault in enumerate(self.faults, 1))
         return Run(Recording(tracks, step=loop.STEP, name=self.name or "farm"), tuple(truth))
 
     def _effect(self, fault: Fault) -> Effect:
@@ -89,11 +88,11 @@ class FarmScenario(Scenario):
         size = kind.scale * ((fault.size or 0) - kind.healthy)
         return Effect(slot, Change.ADD, size, fault.start, fault.end or inf, fault.ramp)
 
-    def _truth(self, number: int, fault: Fault, reference: Array) -> TrueFault:
+    def _truth(self, number: int, fault: Fault, track: Track) -> TrueFault:
         end = fault.end if fault.end and fault.end < self.duration else None
-        # Debris and wear multiply the power and the speed, so they leave no trace on a turbine that is told to stop.
-        window = reference[int(fault.start * loop.RATE) : end and int(end * loop.RATE) + 1]
-        visible = fault.target == "pitch" or bool(window.any())
+        # Debris and wear multiply the power and the speed, so they leave no trace on a turbine that stands still.
+        power = track.between(fault.start, end or inf)["power"]
+        visible = fault.target == "pitch" or bool(np.any(power > 8 * self.noise * sensor_noise()["power"]))
         label, unit = fault.label or f"fault {number}", _KINDS[fault.target].unit
         return TrueFault(
             fault.target, fault.kind, fault.start, end, fault.size, unit, str(fault.turbine), label, visible

@@ -1,0 +1,1 @@
+"""What the methods for a farm's fast logs share."""
