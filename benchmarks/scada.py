@@ -72,7 +72,7 @@ class Trial(NamedTuple):
     size: float | None
     sure: bool  # it ended up with no alternative
     others: list[Finding]  # findings that the untouched data does not give
-    visible: bool
+    bites: float  # days from the first row within the limit that a cap changes to the last; NaN if there is none
     turbine: str | None
     onset: float
 
@@ -108,18 +108,15 @@ def run_trials(tested: Recording, model: Model, fault: Fault, count: int, seed: 
             size=right.magnitude if right else None,
             sure=bool(right and not right.alternatives),
             others=[own for own in new if own is not right],
-            visible=is_visible(fault, recording.tracks[turbine].between(onset, onset + fault.limit * DAY)),
+            bites=days_of_wind(recording.tracks[turbine].between(onset, onset + fault.limit * DAY)),
             turbine=turbine,
             onset=onset,
         )
 
 
-def is_visible(fault: Fault, healthy: Track) -> bool:
-    """A cap leaves the data as it was until the wind reaches it: it must bite for two hours, spread over a day."""
-    if not fault.label.startswith("cap"):
-        return True
-    bitten = healthy.time[healthy["power"] > 1.1 * RATED / 2]
-    return len(bitten) >= 12 and bitten[-1] - bitten[0] >= DAY
+def days_of_wind(healthy: Track) -> float:
+    bitten = healthy.time[healthy["power"] > RATED / 2]
+    return (bitten[-1] - bitten[0]) / DAY if len(bitten) else np.nan
 
 
 def print_faults(year: Recording, splits: Sequence[Split], count: int) -> None:
@@ -127,8 +124,8 @@ def print_faults(year: Recording, splits: Sequence[Split], count: int) -> None:
         (year.between(*map(month, split.tested)), fit_model([year.between(*map(month, split.fitted))], METHODS))
         for split in splits
     ]
-    print("| fault | limit | named in time | named at all | median delay | with no alternative | other findings |")
-    print("| --- | --- | --- | --- | --- | --- | --- |")
+    print("| fault | limit | named in time | at all | median delay | size: 10 % to 90 % | beyond doubt | others |")
+    print("| --- " * 8 + "|")
     for number, fault in enumerate(FAULTS):
         trials = [
             trial
@@ -136,16 +133,19 @@ def print_faults(year: Recording, splits: Sequence[Split], count: int) -> None:
             for trial in run_trials(tested, model, fault, count // len(splits), (number, *split.tested))
         ]
         print_row(fault.label, fault, trials)
-        if not all(trial.visible for trial in trials):
-            print_row("the same, where the wind reaches it", fault, [trial for trial in trials if trial.visible])
+        if fault.label.startswith("cap"):
+            print_row("… where it changes the data in that time", fault, [own for own in trials if own.bites >= 0])
+            print_row("… on rows more than a day apart", fault, [own for own in trials if own.bites >= 1])
 
 
 def print_row(label: str, fault: Fault, trials: Sequence[Trial]) -> None:
+    sizes = np.quantile([abs(own.size - (fault.component == "wind_speed")) for own in trials if own.size], (0.1, 0.9))
+    size = "" if fault.label.startswith("stuck") else f"{sizes[0]:.3g} to {sizes[1]:.3g}"
     delays = np.array([trial.delay for trial in trials])
     print(
         f"| {label} | {24 * fault.limit:g} h | {np.sum(delays <= fault.limit)} of {len(trials)} "
-        f"| {np.isfinite(delays).sum()} | {24 * np.median(delays):.1f} h | {sum(trial.sure for trial in trials)} "
-        f"| {sum(len(trial.others) for trial in trials)} |",
+        f"| {np.isfinite(delays).sum()} | {24 * np.median(delays):.1f} h | {size} "
+        f"| {sum(trial.sure for trial in trials)} | {sum(len(trial.others) for trial in trials)} |",
         flush=True,
     )
 
@@ -163,7 +163,7 @@ def print_findings(title: str, findings: Sequence[Finding]) -> None:
 def print_untouched(year: Recording, splits: Sequence[Split]) -> None:
     for split in splits:
         model = fit_model([year.between(*map(month, split.fitted))], METHODS)
-        title = f"Fitted on months {split.fitted[0]} to {split.fitted[1] - 1}, on {split.tested[0]} to {split.tested[1] - 1}"
+        title = f"Months {split.tested[0]} to {split.tested[1] - 1}, fitted on others"
         print_findings(title, findings_of(year.between(*map(month, split.tested)), model))
     print_findings("The whole year with no model", findings_of(year, None))
 

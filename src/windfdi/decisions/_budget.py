@@ -17,6 +17,8 @@ FEWEST_BLOCKS = 24
 SPAN_BLOCKS = 16  # longer than most weather
 SLOW_BLOCKS = 80
 SLOW_SIGMAS = 3.0  # a smaller shift cannot be told from the slow wander of a healthy residual
+TAIL_HEIGHTS = 12
+MARGIN = 1.5  # a tail that is estimated from so few heights gives this many times too many alarms, on average
 ANCHOR = 3  # the threshold rests on the third highest excursion, since training data may hold a real fault or two
 
 
@@ -48,8 +50,8 @@ def calibrate(
             "fall": float(test["fall"]),
             "rise": float(test["rise"]),
             "trust": float(test["trust"]),
-            "height": _anchor_height(own["evidence"]),
-            "heights_a_year": ANCHOR / years,
+            **_tail(own["evidence"]),
+            "heights_a_year": MARGIN * ANCHOR / years,
         }
         if test["trust"] > 0
         else None
@@ -60,9 +62,9 @@ def calibrate(
 def test_for(calibration: Tree, false_alarms: float) -> tuple[float, float, float, float]:
     """A TEST that alarms `false_alarms` times a year on healthy data.
 
-    Each unit added to the threshold of a CUSUM of log-likelihood ratios makes false alarms e times rarer.
+    The heights of a CUSUM's excursions have an exponential tail: each `tail` higher, they are e times rarer.
     """
-    threshold = calibration["height"] + math.log(calibration["heights_a_year"] / false_alarms)
+    threshold = calibration["height"] + calibration["tail"] * math.log(calibration["heights_a_year"] / false_alarms)
     return calibration["fall"], calibration["rise"], calibration["trust"], max(threshold, 1.0)
 
 
@@ -78,8 +80,13 @@ def _sigma(values: Array) -> float:
     return float(np.quantile(np.abs(values), 0.75)) / 1.15
 
 
-def _anchor_height(evidence: Array) -> float:
+def _tail(evidence: Array) -> dict[str, float]:
+    """The anchor's height, and the scale of the tail, which is 1 in theory and more for residuals that wander."""
     starts = np.flatnonzero(np.diff(evidence > 0, prepend=False) & (evidence > 0))
-    if len(starts) < ANCHOR:
-        return 0.0
-    return float(np.sort(np.maximum.reduceat(evidence, starts))[-ANCHOR])
+    heights = np.zeros(TAIL_HEIGHTS + 1)
+    if len(starts):
+        highest = np.sort(np.maximum.reduceat(evidence, starts))[::-1][: len(heights)]
+        heights[: len(highest)] = highest
+    # Rényi: the k-th gap between exponential order statistics, times k, has the tail's scale as its mean.
+    gaps = np.arange(1, len(heights)) * -np.diff(heights)
+    return {"height": float(heights[ANCHOR - 1]), "tail": max(float(gaps[ANCHOR - 1 :].mean()), 1.0)}

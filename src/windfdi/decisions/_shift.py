@@ -17,9 +17,10 @@ Record: TypeAlias = Any
 
 ROW_CORRELATION = 0.2  # within a block; it sets how little a sparse block counts, and calibration does the rest
 LONE_SHARE = 0.1  # of its information that a block keeps when no neighbour can cancel the weather
+SUSPECT = 3.5  # evidence at which a turbine is no longer a trusted neighbour
 # A baseline follows the slow wander of a healthy residual, as long as the tests are quiet.
 BASELINE_BLOCKS = 80.0  # its memory
-BASELINE_QUIET = 0.18  # of the threshold
+BASELINE_QUIET = 1.4  # evidence, as a log-likelihood ratio
 BASELINE_REACH = 0.5  # of the smaller shift sought; beyond this, a slow drift counts as a shift
 
 TEST = np.dtype(
@@ -107,6 +108,13 @@ def _near(value: float, anchor: float, period: float) -> float:
 
 
 @compiled
+def _unwrap(value: float, shift: float, period: float) -> float:
+    """An angle near zero stays there. One near half a turn takes the side of the `shift` seen so far."""
+    value = _near(value, 0.0, period)
+    return _near(value, shift, period) if abs(value) > period / 4 else value
+
+
+@compiled
 def _tame(residual: Array, variance: Array, period: float, ordered: Array) -> None:
     """Pull each row to within 2.5 sigma of its block's median, which removes spikes and keeps a shift of any size."""
     rows = len(ordered)
@@ -160,12 +168,12 @@ def _follow(
 ) -> None:
     for block in range(len(blocks)):
         for turbine in range(len(tests)):
-            faults[turbine] = _suspected_shift(states[turbine], tests[turbine])
+            faults[turbine] = _suspected_shift(states[turbine])
         for turbine in range(len(tests)):
             test, state, verdict = tests[turbine], states[turbine], verdicts[turbine, block]
             residual, weight = _vote(turbine, block, mean, information, neighbours, faults, test, rules, votes)
             if weight * test.trust > 0:
-                verdict.residual = _near(residual - state.baseline, faults[turbine], rules.period)
+                verdict.residual = _unwrap(residual - state.baseline, faults[turbine], rules.period)
                 verdict.information = weight * test.trust
                 if state.side == 0:
                     _watch(state, test, verdict.residual, verdict.information, blocks[block], rules.stride)
@@ -176,10 +184,10 @@ def _follow(
 
 
 @compiled
-def _suspected_shift(state: Record, test: Record) -> float:
+def _suspected_shift(state: Record) -> float:
     """The size of a shift that has half convinced the test, else 0."""
     side = int(state.evidence[1] > state.evidence[0])
-    return state.total[side] / state.weight[side] if state.evidence[side] > 0.5 * test.threshold else 0.0
+    return state.total[side] / state.weight[side] if state.evidence[side] > SUSPECT or state.side != 0 else 0.0
 
 
 @compiled
@@ -203,7 +211,7 @@ def _vote(
         for slot in range(1, mean.shape[1]):
             fault = faults[neighbours[turbine, slot - 1]]
             if information[turbine, slot, block] > 0 and (fault != 0) == suspects:
-                _insert(votes, count, _near(mean[turbine, slot, block] + fault, faults[turbine], rules.period))
+                _insert(votes, count, _unwrap(mean[turbine, slot, block] + fault, faults[turbine], rules.period))
                 count, weight = count + 1, weight + information[turbine, slot, block]
     if count < 2 and rules.stands_alone and information[turbine, 0, block] > 0:
         if count == 0:
@@ -233,7 +241,7 @@ def _watch(state: Record, test: Record, residual: float, information: float, blo
             state.side, state.recovery, state.evidence[1 - side] = 2.0 * side - 1, 0.0, 0.0
             return
     state.usual += (information - state.usual) / (BASELINE_BLOCKS if state.usual > 0 else 1.0)
-    if max(state.evidence[0], state.evidence[1]) < BASELINE_QUIET * test.threshold:
+    if max(state.evidence[0], state.evidence[1]) < BASELINE_QUIET:
         size = min(test.fall, test.rise)
         step = min(information / state.usual, 4.0) / BASELINE_BLOCKS * min(max(residual, -size), size)
         state.baseline = min(max(state.baseline + step, -BASELINE_REACH * size), BASELINE_REACH * size)

@@ -2,6 +2,7 @@
 
 from windfdi.core._panel import Panel
 from windfdi.core._recording import Layout
+from windfdi.methods._scada._farm_wide import farm_notes
 from windfdi.methods._scada._monitor import Monitor
 
 
@@ -19,3 +20,8 @@ class Fleet(Monitor):
 
     def update(self, chunk: Panel) -> None:
         self._consume(chunk.time, [chunk[name].T for name in self._grid.names])
+
+    def finish(self) -> None:
+        for name, text in farm_notes(self.state["watch"]["farm"], self._work).items():
+            self.log.note(f"farm-wide {name}", text)
+        super().finish()

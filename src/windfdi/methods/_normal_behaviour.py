@@ -23,6 +23,11 @@ class NormalBehaviour(Monitor):
     def fit(self, recordings: Sequence[Recording]) -> Tree:
         return super().fit(recordings) | {"with_fleet": "fleet" in self.peers}
 
+    def refit(self, recordings: Sequence[Recording], turbines: Sequence[str], signals: Sequence[str]) -> Tree:
+        if self.learned and self.learned["with_fleet"] and "fleet" not in self.peers:
+            self.log.note("fleet", "The model of `fleet` is unchanged. To refit that too, give the neighbours' data.")
+        return super().refit(recordings, turbines, signals)
+
     def _watched(self, job: Job) -> Job:
         # A model that `fleet` has no counterpart of is better than what `fleet` could learn from the first weeks.
         if "fleet" in self.peers and job.regressor is None and (self.learned is None or self.learned["with_fleet"]):

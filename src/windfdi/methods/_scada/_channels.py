@@ -24,22 +24,25 @@ class Role(NamedTuple):
     period: float = 0.0
     stride: float = 1.5  # with usual thresholds, about half a day to the earliest alarm
     claim: float = 1.0  # on the false-alarm budget
+    weathered: bool = True  # False where neighbours have no weather to cancel, and could only hide a shared fault
+    lone_caution: float = 1.0  # how many times longer a shift must last with no neighbour to rule out the weather
 
-    @property
-    def rules(self) -> Rules:
-        return Rules(self.stands_alone, self.votes_needed, self.period, self.stride)
+    def rules(self, farm: bool) -> Rules:
+        return Rules(
+            self.stands_alone, self.votes_needed, self.period, self.stride / (1 if farm else self.lone_caution)
+        )
 
 
 ROLES = {
     # More power than the wind explains is an anemometer that reads low, and 15 % of power is 5 % of wind.
-    "power": Role(0.06, 0.15, relative=True, stride=0.8, claim=3.0),
+    "power": Role(0.06, 0.15, relative=True, stride=0.8, claim=4.0, lone_caution=2.7),
     # One neighbour is enough, because the power curve must agree before an anemometer is blamed.
     "wind": Role(0.08, 0.08, relative=True, stands_alone=False, votes_needed=1, stride=0.8),
     "air": Role(3.0, 3.0, stands_alone=False),
     "heading": Role(19.0, 19.0, stands_alone=False, period=360.0),
     "compass": Role(19.0, 19.0, period=360.0),  # nacelle direction against the same turbine's wind direction
-    "vane": Role(10.0, 10.0),
-    "pitch": Role(1.4, 1.4),
+    "vane": Role(10.0, 10.0, weathered=False),
+    "pitch": Role(1.4, 1.4, weathered=False),
     "drive": Role(0.06, 0.06, relative=True, stride=0.8),  # speeds, torque, currents, further anemometers
     "thermal": Role(3.5, 3.5, stride=1.0),
     "unknown": Role(0.0, 0.0, stride=0.5),

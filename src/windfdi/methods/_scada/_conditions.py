@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from windfdi.core._recording import Layout
 from windfdi.core._types import Array, Tree
@@ -113,15 +114,22 @@ class Conditions:
             load = np.interp(load, by_speed["speed"], by_speed["load"])
         curve = plant["curve"]
         offered = np.interp(self.wind, curve["wind"], curve["power"]) if curve else self._missing
-        # A meter that stands still at more than the wind offers is stuck. At less, it may be a cap.
-        still = repeats(load, self._memory.setdefault("power_run", new_run())) >= 2
-        load[still & (load > 2 * IDLE) & (offered < np.minimum(0.9 * load, FULL))] = np.nan
+        load[self._stuck_meter(load, offered)] = np.nan
         status = {name: self.signal(name) for name in ("status_stopped", "status_curtailed")}
         status["limit"] = self.signal("power_ref") / plant["rated"] if not by_speed else self._missing
         was_running = self._memory.get("was_running", False)
         operation = classify(load, offered, status, self.frame.rows, was_running)
         self._memory["was_running"] = bool(operation.running[-1] == 1)
         return operation
+
+    def _stuck_meter(self, load: Array, offered: Array) -> NDArray[np.bool_]:
+        """A meter that stands still may show a cap, until the wind offers less than it reads."""
+        count, row = repeats(load, self._memory.setdefault("power_run", new_run())), np.arange(len(load))
+        refuted = (count >= 2) & (load > 2 * IDLE) & (offered < np.minimum(0.9 * load, FULL))
+        last_refuted = np.maximum.accumulate(np.where(refuted, row, -1 if self._memory.get("stuck") else -3))
+        stuck = last_refuted > np.maximum.accumulate(np.where(count == 0, row, -2))
+        self._memory["stuck"] = bool(stuck[-1])
+        return stuck
 
     def quantity(self, source: str, lag: float = 0.0) -> Array:
         """A signal or a derived quantity, through a first-order lag of `lag` hours."""

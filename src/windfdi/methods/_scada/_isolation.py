@@ -183,7 +183,8 @@ def _thermal(suspect: Suspect) -> list[Blame]:
     evidence, name = suspect.evidence, suspect.name
     fellows = suspect.like("thermal", lambda other: assembly_of(other) == assembly_of(name))
     residual, information = evidence.series(name)
-    for_heat = _fit(residual, information, 0.1 + evidence.load) - _fit(residual, information, np.ones(len(residual)))
+    constant, *growing = (_fit(residual, information, 0.05 + evidence.load**exponent) for exponent in (0, 0.5, 1))
+    for_heat = max(growing) - constant
     if evidence.share_that_moved(name, fellows) > 0:
         for_heat = math.inf
     elif evidence.shift(name, evidence.load < LIGHT) / suspect.shift < 0.6:
@@ -197,7 +198,8 @@ def _thermal(suspect: Suspect) -> list[Blame]:
         return [heat, thermometer]
     if for_heat > -SURE:
         return [heat._replace(alternatives=[name]), thermometer] if suspect.waited >= 2 * PATIENCE else []
-    seen_cold = evidence.shift(name, evidence.load < COLD) > 0.6 * suspect.shift
+    cold = (evidence.load < COLD) & (np.roll(evidence.load, 1) < COLD) & (information > 0)
+    seen_cold = np.count_nonzero(cold) >= 3 and evidence.shift(name, cold) > 0.7 * suspect.shift
     twinned = any(evidence.information(other) > 0 for other in fellows if quantity_of(other) == quantity_of(name))
     return [thermometer if seen_cold or twinned else thermometer._replace(alternatives=[heat.component]), heat]
 

@@ -10,6 +10,7 @@ The stored form has an entry for each turbine:
 """
 
 from collections.abc import Collection, Mapping, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -57,7 +58,7 @@ def neighbours_of(job: Job, entries: Entries) -> NDArray[np.int64]:
     table = np.full((len(entries), min(NEIGHBOURS, len(entries) - 1)), -1)
     for row, own in zip(table, entries, strict=True):
         if own:
-            names = dict.fromkeys((*own["neighbours"], *position))
+            names = dict.fromkeys((*own["neighbours"], *islice(position, NEIGHBOURS + 1)))
             nearest = [position[name] for name in names if name in position and name != own["name"]][: len(row)]
             row[: len(nearest)] = nearest
     return table
@@ -70,8 +71,9 @@ def learn(frame: Frame, job: Job, before: Entries, wanted: Mapping[int, Collecti
     entries = list(before)
     whole = [turbine for turbine, names in wanted.items() if names is None or before[turbine] is None]
     for turbine in wanted:
-        old = before[turbine] or {"name": job.layout.turbines[turbine], "neighbours": [], "signals": {}}
-        entries[turbine] = {**old, "signals": dict(old["signals"]), "unlearned": dict(old.get("unlearned", {}))}
+        blank = {"name": job.layout.turbines[turbine], "neighbours": [], "signals": {}, "unlearned": {}}
+        old = (turbine not in whole and before[turbine]) or blank
+        entries[turbine] = {**old, "signals": dict(old["signals"]), "unlearned": dict(old["unlearned"])}
     turned = [turbine for turbine, names in wanted.items() if turbine in whole or compass_of(job.layout) in names]
     north = _compass_offsets(frame, job, before, turned)
     weather = farm_weather(frame, job.layout, north) if job.farm else {}
@@ -82,8 +84,10 @@ def learn(frame: Frame, job: Job, before: Entries, wanted: Mapping[int, Collecti
             continue
         if turbine in whole and alike is not None:
             entry["neighbours"] = [job.layout.turbines[other] for other in alike[turbine] if other != turbine]
-        if turbine in whole or _changes_the_curve(entry, wanted.get(turbine) or ()):
+        if turbine in whole:
             entry["plant"] = _learn_plant(frame, turbine, job.layout, weather)
+        elif {entry["plant"]["wind"], entry["plant"]["drive"]} & set(wanted.get(turbine) or ()):
+            entry["plant"] = _with_curve(entry["plant"], frame, turbine, job.layout, weather)
         if turbine in wanted:
             entry["plant"] = {**entry["plant"], "north": float(north[turbine])}
         conditions[turbine] = Conditions(frame, turbine, job.layout, weather, entry["plant"], {})
@@ -92,10 +96,6 @@ def learn(frame: Frame, job: Job, before: Entries, wanted: Mapping[int, Collecti
         if learners:
             _learn_across(name, frame, job, entries, conditions, learners)
     return entries
-
-
-def _changes_the_curve(entry: Tree, names: Collection[str]) -> bool:
-    return entry["plant"]["wind"] in names or entry["plant"]["drive"] in names
 
 
 def _is_affected(name: str, entry: Tree | None, names: Collection[str]) -> bool:
@@ -130,10 +130,10 @@ def _learn_across(
             rows.value[turbine], rows.variance[turbine] = own
         except NotEnoughDataError as error:
             entry["unlearned"][name] = str(error)
-    neighbours = neighbours_of(job, entries)
+    neighbours = neighbours_of(job, entries) if role.weathered else np.empty((len(entries), 0), np.int64)
     seen = compare(*rows, neighbours, frame.rows, role.period)
     sizes = [tuple(models[turbine]["sizes"]) if turbine in models else (1.0, 1.0) for turbine in range(len(entries))]
-    calibrations = calibrate(frame.blocks, seen, neighbours, sizes, role.rules, 365.25 * BLOCKS_A_DAY)
+    calibrations = calibrate(frame.blocks, seen, neighbours, sizes, role.rules(job.farm), 365.25 * BLOCKS_A_DAY)
     for turbine, entry in enumerate(entries):
         if entry and turbine in models and calibrations[turbine]:
             entry["signals"][name] = models[turbine] | {"calibration": calibrations[turbine]}
@@ -158,8 +158,13 @@ def _learn_plant(frame: Frame, turbine: int, layout: Layout, weather: Mapping[st
     }
     if drive and quantity_of(drive) != "power":
         plant["load_by_speed"] = learn_load(frame.signals[drive][turbine] / plant["rated"])
+    return _with_curve(plant, frame, turbine, layout, weather)
+
+
+def _with_curve(plant: Tree, frame: Frame, turbine: int, layout: Layout, weather: Mapping[str, Array]) -> Tree:
+    plant = {**plant, "curve": None}
     # Twice, since it takes a curve to see the caps that should be left out of it.
-    for _ in range(2 if quantity_of(drive or "") == "power" else 0):
+    for _ in range(0 if plant["load_by_speed"] else 2):
         conditions = Conditions(frame, turbine, layout, weather, plant, {})
         state, load, *_ = conditions.operation
         plant["curve"] = learn_curve(conditions.wind, load, (state != State.CURTAILED) & (state != State.CAPPED))

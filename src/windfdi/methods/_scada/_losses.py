@@ -11,7 +11,7 @@ from windfdi.core._types import Array, Tree
 from windfdi.core._wording import count_text, duration_text, energy_text
 from windfdi.methods._scada._conditions import Conditions
 from windfdi.methods._scada._grid import DAY, HOUR
-from windfdi.methods._scada._states import FLAT, FULL, HEADROOM, LOWEST_CAP, State
+from windfdi.methods._scada._states import FLAT, HEADROOM, State
 
 PAUSE = 3 * HOUR  # rows of a kind that lie closer than this are one spell
 LISTED = 3
@@ -37,7 +37,7 @@ def new_ledger() -> Tree:
 
 
 def enter_losses(ledger: Tree, conditions: Conditions) -> None:
-    state, load, offered, _ = conditions.operation
+    state, load, offered, *_ = conditions.operation
     step, kilowatts = conditions.frame.step, rated_kilowatts(conditions.plant, conditions.layout)
     for kind, (code, _) in _KINDS.items():
         rows = np.flatnonzero(state == code)
@@ -64,7 +64,8 @@ def loss_notes(ledger: Tree, timestamped: bool) -> dict[str, str]:
     notes = {}
     for kind, (_, words) in _KINDS.items():
         account = ledger[kind]
-        if account["count"]:
+        longest = max((seconds for *_, seconds in account["spells"]), default=0.0)
+        if longest > (HOUR if kind == "limits" else 0):  # power may look flat by chance, but not for long
             cost = f", losing about {energy_text(account['energy'])}" if account["energy"] else ""
             spells = "; ".join(
                 f"{duration_text(seconds)} from {moment_text(to_moment(first, timestamped))}"
@@ -97,14 +98,13 @@ class Cap(NamedTuple):
 def follow_cap(memory: Tree, conditions: Conditions) -> Iterator[tuple[int, Cap]]:
     """Each block in which a lasting cap held the power down, or was lifted."""
     frame = conditions.frame
-    state, load, offered, _ = (values.reshape(-1, frame.rows) for values in conditions.operation)
+    state, load, offered, _, flat = (values.reshape(-1, frame.rows) for values in conditions.operation)
     time = frame.time.reshape(-1, frame.rows)
     stuck = np.isnan(load) & ~np.isnan(conditions.signal(conditions.plant["drive"]).reshape(load.shape))
     capped = state == State.CAPPED
     # A mere hint starts the clock, since the wind may not reach the cap again for days.
     top = np.fmax.reduce(load, axis=1, keepdims=True)
-    hinted = (load > 0.995 * top) & (offered > HEADROOM * top) & (state == State.PRODUCING)
-    hinted &= (hinted.sum(axis=1, keepdims=True) >= 2) & (top > LOWEST_CAP) & (top < FULL)
+    hinted = flat & (state == State.PRODUCING)
     cap = Cap(**memory["cap"]) if memory.get("cap") else None
     for block, (any_capped, any_hint) in enumerate(np.c_[capped.any(axis=1), hinted.any(axis=1)].tolist()):
         if cap and _is_lifted(cap, time[block], load[block], stuck[block]):

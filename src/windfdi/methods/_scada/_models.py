@@ -96,7 +96,7 @@ def _predict(model: Tree, table: Array, regressor: Regressor | None) -> Array:
 def _target(name: str, model: Tree, conditions: Conditions) -> Array:
     """What is predicted, NaN in the states in which the model does not hold."""
     role, values = model["role"], conditions.signal(name)
-    state, load, offered, _ = conditions.operation
+    state, load, offered, _, flat = conditions.operation
     if role == "air":
         return values - conditions.ambient
     if role in ("thermal", "unknown"):
@@ -111,7 +111,7 @@ def _target(name: str, model: Tree, conditions: Conditions) -> Array:
     elif role == "pitch":
         usable &= (load < FINE_PITCH) & ~(offered > np.minimum(1.6 * load + WORTHWHILE, 0.85))
     else:
-        usable &= (offered > WORTHWHILE) if role == "power" else ~(load < WORTHWHILE)
+        usable &= (offered > WORTHWHILE) & ~flat if role == "power" else ~(load < WORTHWHILE)
         values = np.log(np.where(values != 0, np.abs(values), np.nan))
         values = values - conditions.quantity("farm_wind") if role == "wind" else values
     return np.where(usable, values, np.nan)

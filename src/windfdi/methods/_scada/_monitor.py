@@ -191,10 +191,11 @@ class Monitor(Method):
         signals = list(dict.fromkeys(name for names in self._wanted.values() for name in names or ()))
         what = "" if len(whole) == len(self._given) else f" of {list_text(whole + signals)}"
         lessons = self.state["lessons"]
+        began = moment_text(to_moment(lessons[0], self.layout.timestamped))
         self.log.note(
             "no model",
-            f"With no model{what}, it learned from the first {LESSONS[len(lessons) - 1]} days as they came, and began to "
-            f"check on {moment_text(to_moment(lessons[0], self.layout.timestamped))}. A fault that was there before counts as normal.",
+            f"With no model{what}, it learned from the first {LESSONS[len(lessons) - 1]} days as they came, and began "
+            f"to check on {began}. A fault that was there before then counts as normal.",
         )
 
     def finish(self) -> None:

@@ -37,6 +37,7 @@ class Operation(NamedTuple):
     load: Array  # power, or what speed or wind suggests where there is none
     offered: Array  # the power that the wind offers; NaN without a power curve
     running: Array  # 1, 0 or NaN
+    flat: NDArray[np.bool_]  # it may be held at a limit, though that is not clear enough to call it capped
 
 
 def normalised_wind(wind: Array, ambient: Array) -> Array:
@@ -85,7 +86,8 @@ def classify(load: Array, offered: Array, status: Mapping[str, Array], rows: int
     """`status` has `status_stopped`, `status_curtailed` and `limit`, NaN where unknown. A block has `rows` rows."""
     running = load > IDLE
     state = np.where(running, State.PRODUCING, State.CALM).astype(np.int8)
-    state[running & _held_flat(load, offered, rows)] = State.CAPPED
+    capped, flat = _held_flat(load, offered, rows)
+    state[capped] = State.CAPPED
     limit = status["limit"]
     at_limit = (limit < 0.98) & (load > 0.9 * limit - IDLE) & ~(offered < limit)
     ordered = at_limit | (status["status_curtailed"] > 0)
@@ -97,19 +99,20 @@ def classify(load: Array, offered: Array, status: Mapping[str, Array], rows: int
     state[wasted & (~running | (said_stopped & (load < 0.5 * offered)))] = State.STOPPED
     state[wasted & ~running & ordered & ~said_stopped & ~(limit <= IDLE)] = State.CURTAILED
     state[np.isnan(load)] = State.UNKNOWN
-    return Operation(state, load, offered, np.where(np.isnan(load), np.nan, running))
+    return Operation(state, load, offered, np.where(np.isnan(load), np.nan, running), flat)
 
 
-def _held_flat(load: Array, offered: Array, rows: int) -> NDArray[np.bool_]:
-    """Rows at their block's highest power, where several are, although the wind offered more and varied more."""
+def _held_flat(load: Array, offered: Array, rows: int) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """Rows that share their block's highest power although the wind offered more: clearly so, and possibly so."""
     load, offered = load.reshape(-1, rows), offered.reshape(-1, rows)
     top = np.fmax.reduce(load, axis=1, keepdims=True)
     pressed = offered > HEADROOM * top
     held = pressed & (load >= (1 - FLAT) * top) & (top > LOWEST_CAP) & (top < FULL)
     count = held.sum(axis=1)
-    blocks = np.flatnonzero((count >= min(3, max(rows - 1, 1))) & (2 * count >= pressed.sum(axis=1)))
+    blocks = np.flatnonzero((count >= min(4, max(rows - 1, 1))) & (2 * count >= pressed.sum(axis=1)))
     most = np.where(held[blocks], offered[blocks], -np.inf).max(axis=1)
     # A gust that the power ignored, or a wind so strong that only a limit explains the power.
     clear = np.zeros(len(load), bool)
     clear[blocks] = most > np.minimum(1.25 * top[blocks, 0], 0.97)
-    return (held & clear[:, None]).ravel()
+    level = held & (load > 0.993 * top)
+    return (held & clear[:, None]).ravel(), (level & (level.sum(axis=1, keepdims=True) >= 2)).ravel()

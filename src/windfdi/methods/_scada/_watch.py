@@ -15,6 +15,7 @@ from windfdi.methods._scada._cases import Cases
 from windfdi.methods._scada._channels import ROLES, part_of
 from windfdi.methods._scada._conditions import Conditions
 from windfdi.methods._scada._evidence import KEPT_BLOCKS, Evidence, History
+from windfdi.methods._scada._farm_wide import follow_farm
 from windfdi.methods._scada._grid import BLOCK, BLOCKS_A_DAY, HOUR, Frame
 from windfdi.methods._scada._isolation import PATIENCE, Blame, Suspect, explain
 from windfdi.methods._scada._learning import Entries, Job, neighbours_of
@@ -30,6 +31,7 @@ def new_watch(job: Job) -> Tree:
     return {
         "tests": np.zeros((len(job.roles), turbines), STATE),
         "history": History.empty(len(job.roles), turbines).stored(),
+        "farm": {},
         "cases": [{} for _ in range(turbines)],
         "checked": np.zeros((len(job.roles), turbines), bool),
     }
@@ -101,8 +103,13 @@ class Watch:
                 tests[turbine] = test_for(model["calibration"], self.false_alarms * role.claim / claims)
                 if self.trace:
                     self._trace_prediction(name, turbine, conditions[turbine], rows.value[turbine])
+        neighbours = neighbours if role.weathered else neighbours[:, :0].copy()
         seen = compare(*rows, neighbours, frame.rows, role.period)
-        verdicts = follow(frame.blocks, seen, neighbours, tests, role.rules, self.state["tests"][self.position[name]])
+        if self.job.farm and role.stands_alone and role.weathered:
+            follow_farm(self.state["farm"], name, frame.blocks, seen, tests)
+        verdicts = follow(
+            frame.blocks, seen, neighbours, tests, role.rules(self.job.farm), self.state["tests"][self.position[name]]
+        )
         if self.trace:
             for turbine in np.flatnonzero(tests["trust"]):
                 time, own = BLOCK * (frame.blocks + 1), self.job.layout.turbines[turbine]
@@ -131,7 +138,10 @@ class Watch:
         for turbine, own in conditions.items():
             share = np.clip(np.nan_to_num(own.operation.load), 0, None)
             load[turbine] = np.bincount(block, share) / np.maximum(np.bincount(block, own.operation.state > 0), 1)
-            hours = np.bincount(block, share * (own.operation.state == State.PRODUCING)) * frame.step / HOUR
+            # A rotor that has lost a share of its power looks capped, a little below rated, in a strong wind.
+            state = own.operation.state
+            free = (state == State.PRODUCING) | ((state == State.CAPPED) & (share > 0.75))
+            hours = np.bincount(block, share * free) * frame.step / HOUR
             produced[turbine] = np.nan_to_num(hours * rated_kilowatts(own.plant, self.job.layout))
         return load, produced
 
@@ -183,7 +193,9 @@ class Watch:
             return
         if CAP not in cases.cases:
             cases.begin(CAP, cap.first)
-        plant = entry["plant"]
+        plant, alarm = entry["plant"], self.log.active("rotor", cases.turbine)
+        if alarm and not cases.cases[CAP]["component"] and (alarm.magnitude or 0) > 60 * (1 - cap.level):
+            return  # the loss that is already known, seen at rated wind
         kilowatts = rated_kilowatts(plant, self.job.layout)
         level = (
             f"{100 * cap.level:.0f} % of rated power" if math.isnan(kilowatts) else f"{cap.level * kilowatts:,.0f} kW"
