@@ -117,6 +117,6 @@ def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(command, stu
 
 
 def test_acting_on_findings_is_shown_beside_not_acting(command, study):
-    rows = json.loads(command("evaluate", study[1], "--accommodate", "--runs", 1, "--json").out)["rows"]
+    rows = json.loads(command("evaluate", study[1], "--accommodate", "--no-shuffle", "--runs", 1, "--json").out)["rows"]
     error = next(row for row in rows if row["figure"] == "fault 1: RMS power error")
     assert error["with"] < error["without"] / 2 and error["change_percent"] < -50

@@ -23,7 +23,7 @@ def demo(
     make_folder(out)
     note("The first run compiles windfdi's kernels, which takes up to a minute. Later runs take seconds.")
 
-    say("\n1. A simulated 4.8 MW turbine: 4400 s of its controller's log at 100 Hz, with nine faults.\n")
+    say("\n1. A simulated 4.8 MW turbine: 4400 s logged at 100 Hz. One of its nine faults hits two sensors.\n")
     _show(simulate("benchmark"), None, out / "benchmark.parquet")
 
     say("2. A simulated farm: fitted on one year of 10-minute SCADA, and diagnosed on another.\n")

@@ -48,7 +48,7 @@ class Verdict:
         if finding is None or finding.magnitude is None or fault.magnitude is None:
             return None
         size = abs(fault.magnitude - 1 if fault.kind == "gain" else fault.magnitude)
-        if (finding.kind, finding.unit) != (fault.kind, fault.unit) or size == 0:
+        if (finding.kind, finding.unit or "") != (fault.kind, fault.unit or "") or size == 0:
             return None
         return abs(finding.magnitude - fault.magnitude) / size
 

@@ -1,5 +1,7 @@
 """The charts of a diagnosis."""
 
+from typing import Any
+
 import numpy as np
 
 from windfdi.core._finding import to_seconds
@@ -7,6 +9,7 @@ from windfdi.core._recording import Layout
 from windfdi.core._signals import parse_signal
 from windfdi.core._types import Array
 from windfdi.pipeline._outcome import Outcome
+from windfdi.report._envelope import Envelope
 from windfdi.report._evidence import CaseEvidence, Evidence
 from windfdi.report._figure import ALARM, COLOURS, Figure, Panels, label, packed
 
@@ -27,16 +30,22 @@ def evidence_chart(evidence: CaseEvidence, layout: Layout) -> Figure | None:
     for (_, unit), names in groups.items():
         panels.panel(unit)
         for index, name in reversed(list(enumerate(names))):  # the most telling signal is drawn last, on top
-            panels.line(name, *evidence.signals[name].line(), COLOURS[index], legendrank=index, opacity=0.85)
-        for name in names:
-            if name in evidence.predictions:
-                panels.line(f"{name}, predicted", *evidence.predictions[name].line(), "#222222", opacity=0.6)
+            _signal(panels, name, evidence.signals[name], COLOURS[index], legendrank=index)
+        if predicted := next((name for name in names if name in evidence.predictions), None):
+            panels.line(f"{predicted}, predicted", *evidence.predictions[predicted].mean_line(), "#222222", opacity=0.7)
     for (method, name), (statistic, threshold) in evidence.statistics.items():
         if not statistic.empty:
             _statistic_panel(panels, f"{method}: {name}", statistic.line(), threshold.line())
     panels.shade(evidence.onset, evidence.end)
     panels.mark(evidence.detected)
     return panels.figure()
+
+
+def _signal(panels: Panels, name: str, envelope: Envelope, colour: str, **more: Any) -> None:
+    """Every extreme; where rows are dense, pale and under their mean, which shows a small shift in much noise."""
+    if envelope.dense:
+        panels.line(name, *envelope.line(), colour, opacity=0.25, showlegend=False)
+    panels.line(name, *(envelope.mean_line() if envelope.dense else envelope.line()), colour, **more)
 
 
 def _family(name: str) -> str:
@@ -91,7 +100,7 @@ def signals_chart(evidence: Evidence, outcome: Outcome) -> Figure | None:
     for name, envelope in next(iter(evidence.overview.values())).items():
         if not envelope.empty:
             panels.panel(outcome.layout.unit(name))
-            panels.line(name, *envelope.line(), COLOURS[0])
+            _signal(panels, name, envelope, COLOURS[0])
     for case in evidence.cases:
         panels.shade(case.onset, case.end)
     return panels.figure()

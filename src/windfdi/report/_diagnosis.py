@@ -18,7 +18,7 @@ from windfdi.report._timeline import timeline
 _MOST_LISTED = 300
 _MOST_DRAWN = 40
 _MOST_TABLES = 12
-_POINTS_PER_BUCKET = 22  # two for each of a finding's lines, and the close-up
+_POINTS_PER_BUCKET = 28  # up to three for each of a finding's lines, and the close-up
 _OVERVIEW_POINTS = 12_000
 
 

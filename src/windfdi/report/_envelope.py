@@ -5,6 +5,8 @@ from numpy.typing import ArrayLike
 
 from windfdi.core._types import Array
 
+_DENSE_ROWS = 6
+
 
 class Envelope:
     """The lowest, highest and mean value in each bucket of time. Rows may come in any number of pieces."""
@@ -40,6 +42,15 @@ class Envelope:
 
     def means(self) -> Array:
         return self._sum / np.where(self._count > 0, self._count, np.nan)
+
+    @property
+    def dense(self) -> bool:
+        """Whether most buckets hold so many rows that their extremes hide the trend."""
+        return not self.empty and np.quantile(self._count[self._count > 0], 0.75) > _DENSE_ROWS
+
+    def mean_line(self) -> tuple[Array, Array]:
+        used = np.isfinite(self._first)
+        return (self._first[used] + self._last[used]) / 2, self.means()[used]
 
     def line(self) -> tuple[Array, Array]:
         """Points that pass through each bucket's extremes, and break where values are missing."""
