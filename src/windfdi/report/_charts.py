@@ -35,7 +35,7 @@ def evidence_chart(evidence: CaseEvidence, layout: Layout) -> Figure | None:
             panels.line(f"{predicted}, predicted", *evidence.predictions[predicted].mean_line(), "#222222", opacity=0.7)
     for (method, name), (statistic, threshold) in evidence.statistics.items():
         if not statistic.empty:
-            _statistic_panel(panels, f"{method}: {name}", statistic.line(), threshold.line())
+            _statistic_panel(panels, method, name, statistic.line(), threshold.line())
     panels.shade(evidence.onset, evidence.end)
     panels.mark(evidence.detected)
     return panels.figure()
@@ -56,15 +56,17 @@ def _family(name: str) -> str:
     return "temperature" if signal.is_temperature else signal.quantity.removesuffix("_ref").replace("generator_t", "t")
 
 
-def _statistic_panel(panels: Panels, name: str, statistic: tuple[Array, Array], limit: tuple[Array, Array]) -> None:
+def _statistic_panel(
+    panels: Panels, method: str, name: str, statistic: tuple[Array, Array], limit: tuple[Array, Array]
+) -> None:
     time, values = statistic
     level = np.nanmedian(limit[1]) if np.isfinite(limit[1]).any() else np.nan
     if level > 0 and np.nanmin(values) > -level and np.nanmax(values) > _LOG_AXIS_ABOVE * level:
-        panels.panel("statistic", type="log")
+        panels.panel(method, type="log")
         values = np.maximum(values, level / 100)
     else:
-        panels.panel("statistic")
-    panels.line(name, time, values, "#5b3a94")
+        panels.panel(method)
+    panels.line(name if " " in name else f"statistic of {name}", time, values, "#5b3a94")
     if np.isfinite(level):
         changes = np.flatnonzero(np.diff(limit[1], prepend=np.nan, append=np.nan))
         corners = np.unique(np.clip(np.concatenate([changes - 1, changes]), 0, len(limit[1]) - 1))

@@ -49,8 +49,13 @@ class Envelope:
         return not self.empty and np.quantile(self._count[self._count > 0], 0.75) > _DENSE_ROWS
 
     def mean_line(self) -> tuple[Array, Array]:
-        used = np.isfinite(self._first)
-        return (self._first[used] + self._last[used]) / 2, self.means()[used]
+        """Where rows are dense, narrow buckets are pooled, so that the line is equally smooth throughout."""
+        used = np.flatnonzero(np.isfinite(self._first))
+        pools = (self.edges[used] - self.edges[0]) / np.diff(self.edges).max() + 1e-6 if self.dense else used
+        starts = np.flatnonzero(np.diff(np.floor(pools), prepend=-1))
+        count = np.add.reduceat(self._count[used], starts)
+        middle = (self._first[used][starts] + np.maximum.reduceat(self._last[used], starts)) / 2
+        return middle, np.add.reduceat(self._sum[used], starts) / np.where(count > 0, count, np.nan)
 
     def line(self) -> tuple[Array, Array]:
         """Points that pass through each bucket's extremes, and break where values are missing."""
