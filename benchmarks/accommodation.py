@@ -1,4 +1,4 @@
-"""What acting on findings is worth on both turbines. Run: python benchmarks/accommodation.py [benchmark|dfig] [SEEDS]"""
+"""What acting on findings is worth. Run: python benchmarks/accommodation.py [benchmark|dfig] [SEEDS]"""
 
 import sys
 from collections.abc import Iterable, Iterator

@@ -22,7 +22,7 @@ def turbine(wind, *faults, duration=130):
 
 def ratios(scenario, **options):
     rows = compare_accommodation(scenario, 1, **options)
-    return {row.figure.partition(": ")[2]: row.with_action / row.without for row in rows}
+    return {row.figure.partition(": ")[2]: row.with_action / row.without for row in rows[:-1]}
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ loops. It is tuned on a model: the nominal turbine at the measured speed, with t
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -99,7 +99,7 @@ class DfigSupervisor:
                 fields = {"kind": "gain", "size": 1.0}
             case _:
                 return None
-        fault = DfigFault(**{"target": alarm.component, "kind": alarm.kind, "start": 0} | fields)
+        fault = DfigFault.model_validate({"target": alarm.component, "kind": alarm.kind, "start": 0} | fields)
         return fault.changed(size=min(fields["size"], self._design.kind_of(fault).highest))
 
     def _model(self, faults: Sequence[DfigFault], speed: float) -> DfigScenario:
@@ -111,17 +111,28 @@ class DfigSupervisor:
 
 
 def tune(model: DfigScenario, seed: int = 0, budget: int = BUDGET) -> Action:
-    """The action under which the model's four swings are least, and none is larger than without it."""
+    """The action under which the model's four swings are least."""
+    start = [getattr(Action(), name) for name in BOUNDS]
+    best = minimise(action_cost(model, seed), *action_bounds(model), budget=budget, seed=seed, start=start)
+    return _action_at(best.position)
+
+
+def action_bounds(model: DfigScenario) -> tuple[Array, Array]:
+    # Moving reactive power to the stator is a step in the rotor's current, worth it only to spare a faulty converter.
+    spared = any(fault.target == "grid_side_converter" for fault in model.faults)
+    lower, upper = np.array(list((BOUNDS if spared else BOUNDS | {"reactive_share": (1.0, 1.0)}).values())).T
+    return lower, upper
+
+
+def action_cost(model: DfigScenario, seed: int = 0) -> Callable[[Array], float]:
+    """The cost of an action, given in the order of `BOUNDS`. Doing nothing costs 1."""
     settled, rows = model.simulator(seed), round(HORIZON / model.sample_step)
     usual = settled.fork().advance(rows, SWING_SIGNALS)
     before, power = np.maximum(swings(usual), 1e-9), usual["true_power"].mean()
 
-    def action_at(position: Array) -> Action:
-        return Action(**dict(zip(BOUNDS, map(float, position), strict=True)))
-
     def cost(position: Array) -> float:
         trial = settled.fork()
-        trial.inputs = action_at(position)
+        trial.inputs = _action_at(position)
         try:
             track = trial.advance(rows, SWING_SIGNALS)
         except WindfdiError:  # these gains are unstable
@@ -131,8 +142,8 @@ def tune(model: DfigScenario, seed: int = 0, budget: int = BUDGET) -> Action:
         # The worst swing counts most, so that none is bought with another. Power given up counts as much.
         return float(ratios.max() + 0.25 * (ratios.mean() - 1) + lost)
 
-    # Moving reactive power to the stator is a step in the rotor's current, worth it only to spare a faulty converter.
-    spared = any(fault.target == "grid_side_converter" for fault in model.faults)
-    lower, upper = np.array(list((BOUNDS if spared else BOUNDS | {"reactive_share": (1.0, 1.0)}).values())).T
-    start = [getattr(Action(), name) for name in BOUNDS]
-    return action_at(minimise(cost, lower, upper, budget=budget, seed=seed, start=start).position)
+    return cost
+
+
+def _action_at(position: Array) -> Action:
+    return Action(**dict(zip(BOUNDS, map(float, position), strict=True)))

@@ -7,4 +7,5 @@ from numba.extending import register_jitable
 kernel = njit(cache=True, nogil=True, error_model="numpy")
 
 # A part of a kernel. It stays a plain function for Python's callers, so no wrapper is compiled to unpack its tuples.
+# Unlike `core._compiled.step` it is always inlined: copying the parameter tuples would double a plant's run time.
 equation = register_jitable(error_model="numpy", forceinline=True)

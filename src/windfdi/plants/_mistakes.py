@@ -12,7 +12,7 @@ def explain(error: ValidationError, model: type[BaseModel]) -> str:
     """Where the first mistake is, what it is, and how to mend it."""
     # A mistyped key also makes the right one missing, and is the more useful of the two to hear about.
     mistake = min(error.errors(), key=lambda mistake: mistake["type"] != "extra_forbidden")
-    place, given = mistake["loc"], mistake["input"]
+    place, given = list(mistake["loc"]), mistake["input"]
     match mistake["type"]:
         case "extra_forbidden":
             *place, key = place

@@ -88,7 +88,7 @@ def _modes(wind: Wind, radius: float) -> tuple[Array, Array]:
     kaimal = [0.0182 * eddy**2, 1.3653 * eddy, 0.9846], [1.3463 * eddy**2, 3.7593 * eddy, 1]
     rotor_mean = [4.7869 * radius, 0.9904], [7.6823 * radius**2, 7.3518 * radius, 1]
     third_harmonic = [0.2766 * radius, 0.0307], [0.3691 * radius**2, 1.7722 * radius, 1]
-    poles = np.concatenate([np.roots(below) for _, below in (kaimal, rotor_mean, third_harmonic)])
+    poles = np.concatenate([np.roots(below).astype(float) for _, below in (kaimal, rotor_mean, third_harmonic)])
     weights = np.zeros((2, len(poles)))
     for noise, ((above, below), own) in enumerate([(rotor_mean, [0, 1, 2, 3]), (third_harmonic, [0, 1, 4, 5])]):
         slope = np.polyder(np.polymul(kaimal[1], below))

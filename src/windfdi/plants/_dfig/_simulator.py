@@ -65,7 +65,7 @@ class DfigSimulator(Simulator):
         first, last = (
             -(-sample * self._ticks_per_sample // ticks_per_move) for sample in (self.samples, self.samples + len(time))
         )
-        winds = self._wind.draw(np.arange(first, last) * MECHANICAL_STEP)
+        winds = self._wind.draw(np.arange(first, last, dtype=float) * MECHANICAL_STEP)
         self._run(self.samples, winds, self._deviations * self._noise.standard_normal((len(time), len(SENSORS))), block)
 
     def _run(self, first_sample: int, winds: tuple[Array, Array], noise: Array, block: Array) -> None:
