@@ -1,89 +1,183 @@
 """Files and frames in, recordings out."""
 
-import re
-from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import PurePath
 from typing import Any
 
-import numpy as np
-import polars as pl
+from windfdi.core._errors import WindfdiError, suggest
+from windfdi.core._recording import Recording
+from windfdi.core._signals import parse_signal
+from windfdi.io._decoder import plan
+from windfdi.io._events import EventLog, is_event_log, lay_over, read_events
+from windfdi.io._find_clock import AmbiguousDatesError
+from windfdi.io._glossary import read_glossary
+from windfdi.io._grouping import group
+from windfdi.io._inputs import open_tables
+from windfdi.io._map import ColumnMap, load_map, loosely
+from windfdi.io._names import understand
+from windfdi.io._options import PathLike, ReadOptions
+from windfdi.io._parsed import Parsed, parse
+from windfdi.io._roles import Glossary
+from windfdi.io._source import FileSource
+from windfdi.io._spool import Spool
+from windfdi.io._table import SAMPLE_ROWS, NotARecordingError, RawTable, listed, shown
 
-from windfdi.core._recording import Recording, Source, Track
-from windfdi.io._openfast import read_outb
-
-RPM = np.pi / 30
-NAMES = {
-    "Date_time": "time", "Timestamp": "time", "Time": "time", "Wind_turbine_name": "turbine", "Turbine_ID": "turbine",
-    "Ba_avg": "pitch", "P_avg": ("power", 1e3), "Ws_avg": "wind_speed", "Va_avg": "vane_angle",
-    "Ot_avg": "ambient_temperature", "Ya_avg": "nacelle_direction", "Wa_avg": "wind_direction",
-    "Gen_RPM_Avg": ("generator_speed", RPM), "Gen_Bear_Temp_Avg": "generator_bearing_temperature",
-    "Hyd_Oil_Temp_Avg": "hydraulic_oil_temperature", "HVTrafo_Phase2_Temp_Avg": "transformer_temperature_2",
-    "Gear_Bear_Temp_Avg": "gearbox_bearing_temperature", "Gear_Oil_Temp_Avg": "gearbox_oil_temperature",
-    "Wind1VelX": "wind_speed", "WindVxi": "wind_speed", "GenPwr": ("power", 1e3), "GenTq": ("generator_torque", 1e3),
-    "RotSpeed": ("rotor_speed", RPM), "GenSpeed": ("generator_speed", RPM), "HSShftV": ("generator_speed", RPM),
-    **{f"Gen_RPM_{s}": (f"generator_speed_{s.lower()}", RPM) for s in ("Min", "Max", "Std")},
-    **{f"Gen_Phase{n}_Temp_Avg": f"generator_winding_temperature_{n}" for n in "123"},
-    **{f"BldPitch{n}": f"pitch_{n}" for n in "123"},
-}  # fmt: skip
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    map: Any = None
-    timezone: str | None = None
-    date_order: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
-    rate: float | None = None
-    events: Any = None
+__all__ = ["ReadOptions", "open_sources", "read"]
 
 
-def _frame(path: Any) -> pl.DataFrame:
-    suffix = "" if isinstance(path, pl.DataFrame) else Path(path).suffix
-    if isinstance(path, pl.DataFrame):
-        frame = path
-    elif suffix == ".parquet":
-        frame = pl.read_parquet(path)
-    elif suffix == ".outb":
-        frame = read_outb(str(path))[0]
-    elif suffix == ".out":
-        lines = Path(path).read_text("latin-1").splitlines()
-        top = next(n for n, line in enumerate(lines) if re.match(r"\s*Time\s", line))
-        frame = pl.DataFrame(np.loadtxt(lines[top + 2 :]), schema=lines[top].split(), orient="row")
-    else:
-        frame = pl.read_csv(path, infer_schema_length=10000)
-    columns = {}
-    for column in frame.columns:
-        entry = NAMES.get(column, column)
-        name, scale = (entry, 1) if isinstance(entry, str) else entry
-        if name:
-            columns.setdefault(name, (frame[column] if scale == 1 else frame[column] * scale).alias(name))
-    frame = pl.DataFrame(list(columns.values()))
-    if frame["time"].dtype == pl.String:
-        frame = frame.with_columns(pl.col("time").str.to_datetime(time_zone="UTC"))
-    return frame
+def read(
+    *inputs: Any,
+    map: PathLike | Mapping[str, Any] | None = None,
+    timezone: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    rate: float | None = None,
+    events: PathLike | Sequence[PathLike] | None = None,
+) -> Recording:
+    """Read files, folders, zips or pandas and Polars frames as one recording, in windfdi's names and units.
+
+    The options are needed only where a file is ambiguous, and then the error names the one to give.
+
+    Args:
+        map: A TOML column map, or a dict such as ``{"P": {"signal": "power", "unit": "kW"}}``.
+        timezone: The zone of times that give no offset, such as "Europe/Paris". UTC by default.
+        date_order: "dmy", "mdy" or "ymd".
+        decimal: "point" or "comma".
+        encoding: A text file's encoding, such as "cp1250".
+        sheet: The one sheet of a workbook to read. By default, all that hold a recording.
+        rate: Rows a second, for files whose times are absent or too coarse.
+        events: One or more logs of stops and curtailment.
+    """
+    given = [item for entry in inputs for item in (entry if isinstance(entry, list | tuple) else [entry])]
+    sources = open_sources(given, ReadOptions(map, timezone, date_order, decimal, encoding, sheet, rate, events))
+    if len(sources) > 1:
+        raise WindfdiError(
+            f"These are {len(sources)} separate recordings: {listed([source.name for source in sources], 4)}. "
+            "Read each on its own; `fit` takes a list of them."
+        )
+    return sources[0].load()
 
 
-def read(*inputs: Any, **options: Any) -> Recording:
-    frames = [_frame(path) for path in inputs]
-    frame = frames[0]
-    for other in frames[1:]:
-        frame = frame.join(other.unique("time").drop(set(frame.columns) - {"time"}, strict=False), on="time")
-    stamped = frame["time"].dtype == pl.Datetime
-    if stamped:
-        frame = frame.with_columns(pl.col("time").dt.epoch("us") / 1e6)
-    tracks = {}
-    parts = frame.partition_by("turbine", as_dict=True) if "turbine" in frame.columns else {(None,): frame}
-    for (turbine,), part in parts.items():
-        part = part.unique("time", keep="first").sort("time")
-        signals = {c.name: c.to_numpy() for c in part if c.name not in ("time", "turbine") and c.dtype.is_numeric()}
-        tracks[None if turbine is None else str(turbine)] = Track(part["time"].to_numpy(), signals)
-    name = Path(inputs[0]).name if isinstance(inputs[0], str | Path) else "frame"
-    return Recording(tracks, timestamped=stamped, name=name)
+def open_sources(inputs: Sequence[Any], options: ReadOptions | None = None) -> list[FileSource]:
+    """A source for each recording: one for all the files of a farm, and one for each independent run."""
+    if not inputs:
+        raise WindfdiError("There is nothing to read. Give at least one file, folder or frame.")
+    options = options or ReadOptions()
+    column_map = load_map(options)
+    options = column_map.completing(options)
+    opened = list(open_tables(inputs, options))
+    aside = [reason for reason in opened if isinstance(reason, NotARecordingError)]
+    tables = [table for table in opened if isinstance(table, RawTable)]
+    notes = _check_map(column_map, tables)
+    glossary, tables = read_glossary(tables)
+    logs = [table for table in tables if is_event_log(table)]
+    parsed = _parse_all([table for table in tables if table not in logs], options, column_map, glossary, aside)
+    if not parsed:
+        raise aside[0] if aside else _only_descriptions(opened[0].name if isinstance(opened[0], RawTable) else "")
+    sources = [FileSource(_name(members), members) for members in group(parsed)]
+    for log in _event_logs(logs, _with_order_of(parsed, options), aside):
+        if not [source for source in sources if lay_over(log, source)]:
+            notes.append(f"{log.table.name}: no event is of these turbines and times, so the log was not used.")
+    sources[0].remarks += notes + [f"Set aside as no recording: {str(reason).split('. ')[0]}." for reason in aside]
+    names = [source.name for source in sources]
+    for source in sources:
+        source.name = source.parts[0].table.name if names.count(source.name) > 1 else source.name
+    return sources
 
 
-def open_sources(inputs: Sequence[Any], options: ReadOptions) -> list[Source]:
-    each = [read(path) for path in inputs]
-    return [read(*inputs)] if len(each) > 1 and each[0].layout.timestamped else list(each)
+def _only_descriptions(name: str) -> WindfdiError:
+    return WindfdiError(f"{name}: this is a list of events or of columns, with no signals. Give it with its recording.")
+
+
+def _name(members: Sequence[Parsed]) -> str:
+    first = PurePath(members[0].table.name).name
+    return first if len(members) == 1 else f"{first} and {len(members) - 1} more"
+
+
+def _check_map(column_map: ColumnMap, tables: Sequence[RawTable]) -> list[str]:
+    """One map may serve many files, so a column that these lack is an error only if it looks mistyped."""
+    headers = {loosely(header): header for table in tables for header in table.headers}
+    mapped = {loosely(header) for header in column_map.entries}
+    absent = [header for header in column_map.entries if loosely(header) not in headers]
+    if absent and tables and len(absent) == len(mapped):
+        hint = suggest(absent[0], list(headers.values())[:50])
+        raise WindfdiError(f"{column_map.name}: no file has a column {shown(absent[0])}. {hint}")
+    return [f"{column_map.name}: no file has the columns {listed(absent)}."] if absent else []
+
+
+def _parse_all(
+    tables: Sequence[RawTable],
+    options: ReadOptions,
+    column_map: ColumnMap,
+    glossary: Glossary,
+    aside: list[NotARecordingError],
+) -> list[Parsed]:
+    spool = Spool()
+    parsed: dict[int, Parsed] = {}
+    undated = []
+    for position, table in enumerate(tables):
+        try:
+            decoder = plan(table, options, column_map, glossary)
+            if len(tables) > 1 and _is_list(table, [column.name for column in decoder.signals]):
+                raise NotARecordingError(f"{table.name}: it is a list with no known signal, not a recording. ")
+            parsed[position] = parse(table, decoder, spool)
+        except AmbiguousDatesError:
+            undated.append(position)
+        except NotARecordingError as reason:
+            # Leaving out a file that does hold signals would pass unchecked data off as checked.
+            if len(table.sample) > 1 and _has_readings(table):
+                raise
+            aside.append(reason)
+    for position in undated:
+        decoder = plan(tables[position], _with_order_of(list(parsed.values()), options), column_map, glossary)
+        tables[position].report.note("Its dates were read in the same order as the other files'.")
+        parsed[position] = parse(tables[position], decoder, spool)
+    return [parsed[position] for position in sorted(parsed)]
+
+
+def _is_list(table: RawTable, signals: Sequence[str]) -> bool:
+    """A short table with more text than numbers and no known signal, such as a log of failures."""
+    return (
+        len(table.sample) < SAMPLE_ROWS
+        and not any(map(parse_signal, signals))
+        and 2 * len(signals) < len(table.headers) - 1
+    )
+
+
+def _has_readings(table: RawTable) -> bool:
+    named = (
+        cells
+        for header, cells in zip(table.headers, table.sample.columns, strict=True)
+        if parse_signal(understand(header).name or "")
+    )
+    return any(cells.drop_nulls().n_unique() > 50 for cells in named)
+
+
+def _with_order_of(parsed: Sequence[Parsed], options: ReadOptions) -> ReadOptions:
+    """The options, with the date order that these files proved."""
+    orders = {table.decoder.clock.order for table in parsed} - {"ymd"}
+    return replace(options, date_order=orders.pop()) if len(orders) == 1 else options
+
+
+def _event_logs(found: Sequence[RawTable], options: ReadOptions, aside: list[NotARecordingError]) -> list[EventLog]:
+    paths = (
+        [options.events]
+        if isinstance(options.events, str | os.PathLike) or hasattr(options.events, "columns")
+        else options.events
+    )
+    logs = []
+    for table in open_tables(list(paths or ()), replace(options, sheet=None)):
+        if isinstance(table, NotARecordingError):
+            raise table
+        logs.append(read_events(table, options, declared=True))
+    for table in found:
+        try:
+            if table.path is None or table.path not in [log.table.path for log in logs]:
+                logs.append(read_events(table, options, declared=False))
+        except NotARecordingError as reason:
+            aside.append(reason)
+    return logs

@@ -3,28 +3,81 @@
 import csv
 import gzip
 import io
-import os
+import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import polars as pl
+
+from windfdi.core._errors import WindfdiError
 from windfdi.core._files import atomic_write
 from windfdi.core._recording import Recording
+from windfdi.core._signals import parse_signal
+from windfdi.io._column import Column
+from windfdi.io._infer import infer_units
+from windfdi.io._options import PathLike
+from windfdi.io._table import guarded
+from windfdi.io._units import SCALED
+
+_SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": "\t", "": ","}
 
 
-def write_recording(recording: Recording, path: str | os.PathLike[str]) -> None:
-    frame = recording.to_frame()
+def write_recording(recording: Recording, path: PathLike) -> None:
+    """Write CSV, TSV or Parquet, by the path's suffix. Text is gzipped if the path ends in .gz."""
     name = Path(path).name.lower()
+    packed, suffix = name.endswith(".gz"), Path(name.removesuffix(".gz")).suffix
+    if suffix not in _SEPARATORS and (packed or suffix not in (".parquet", ".pq")):
+        raise WindfdiError(f"{path}: cannot write a '{suffix}' file. End the name in .csv, .tsv, .csv.gz or .parquet.")
+    frame = recording.to_frame().rename(_headers_with_units(recording))
     with atomic_write(path) as stream:
-        if name.endswith(".parquet"):
-            frame.write_parquet(stream)
-        elif name.endswith(".gz"):
-            stream.write(gzip.compress(frame.write_csv().encode(), 1))
-        else:
-            frame.write_csv(stream, separator="\t" if name.endswith(".tsv") else ",")
+        try:
+            if suffix not in _SEPARATORS:
+                frame.write_parquet(stream)
+            elif packed:
+                # Without a name or a time in its header, the same rows give the same bytes.
+                with gzip.GzipFile("", "wb", 1, stream, mtime=0) as packer:
+                    for start in range(0, max(1, frame.height), 2**16):
+                        packer.write(_write_text(frame.slice(start, 2**16), None, suffix, not start).encode())
+            else:
+                _write_text(frame, stream, suffix, True)
+        except pl.exceptions.PolarsError as error:  # Polars wraps a full disk in an error of its own
+            raise OSError(str(error)) from error
 
 
-def write_rows(rows: Sequence[Mapping[str, object]], columns: Sequence[str], path: str | os.PathLike[str]) -> None:
+def _write_text(frame: pl.DataFrame, stream: io.IOBase | object, suffix: str, header: bool) -> str:
+    if "turbine" in frame.columns:
+        frame = frame.with_columns(pl.col("turbine").str.replace(r"^([-=+@])", "'${1}"))
+    frame = frame.rename({name: guarded(name) for name in frame.columns})
+    stamps = "%Y-%m-%dT%H:%M:%S%.f%:z"
+    return frame.write_csv(stream, separator=_SEPARATORS[suffix], include_header=header, datetime_format=stamps) or ""  # type: ignore[call-overload]
+
+
+def _headers_with_units(recording: Recording) -> dict[str, str]:
+    """Headers that give the unit, for just those signals whose values would suggest another one."""
+    layout, headers = recording.layout, {}
+    for track in recording.tracks.values():
+        columns = [Column(n, name, "signal", name, own=True) for n, name in enumerate(layout.signals)]
+        infer_units(columns, {column.position: track[column.name] for column in columns})
+        for column in columns:
+            signal, unit = parse_signal(column.name), layout.unit(column.name) or SCALED
+            if signal and signal.unit and column.unit not in (None, unit):
+                headers[column.name] = f"{column.name} ({unit})"
+    return headers
+
+
+def write_rows(rows: Sequence[Mapping[str, object]], columns: Sequence[str], path: PathLike) -> None:
+    """Write a CSV table. None is an empty cell, and a list is its items set apart by semicolons."""
     text = io.StringIO()
-    csv.writer(text).writerows([columns, *([row.get(column) for column in columns] for row in rows)])
+    writer = csv.writer(text)
+    writer.writerow(map(guarded, columns))
+    writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
     with atomic_write(path) as stream:
-        stream.write(text.getvalue().encode())
+        stream.write(text.getvalue().encode(errors="replace"))
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, list | tuple):
+        value = "; ".join(map(str, value))
+    if isinstance(value, float) and math.isnan(value):
+        return None
+    return guarded(value) if isinstance(value, str) else value

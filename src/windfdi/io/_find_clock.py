@@ -1,0 +1,273 @@
+"""Which columns hold the time, and in what form."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from windfdi.core._errors import WindfdiError
+from windfdi.core._types import Array
+from windfdi.io._clock import Clock, as_text, stamp_text, time_of_day_text
+from windfdi.io._names import understand
+from windfdi.io._numbers import decimal_evidence, parse_numbers
+from windfdi.io._options import ReadOptions, fixed_offset
+from windfdi.io._stamps import DAY, likeliest_order, parse_elapsed, possible_orders, stamp_fields
+from windfdi.io._table import NotARecordingError, RawTable, listed, shown
+from windfdi.io._units import Unit
+from windfdi.io._words import split_words
+
+CALENDAR = ("year", "month", "day", "hour", "minute", "second")
+_ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_EXCEL_ORIGIN, _MATLAB_ORIGIN = -25_569 * DAY, -719_529 * DAY
+_LOGGING_STEPS = np.array([1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1200, 1800, 3600])
+_EPOCHS = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
+_ZONE_IN_TEXT = re.compile(r"\b(?:UTC|GMT)(?:\s?[-+]\d\d?(?::?\d\d)?)?", re.IGNORECASE)
+
+
+class AmbiguousDatesError(WindfdiError):
+    """Dates that read as well day first as month first."""
+
+
+def find_clock(table: RawTable, options: ReadOptions, chosen: dict[int, Unit | None], barred: set[int]) -> Clock:
+    """The clock of the `chosen` columns, or else of the likeliest that are not `barred`."""
+    candidates = chosen or _named_like_time(table, barred)
+    clock = _best_clock(table, candidates)
+    if clock is None and not chosen:
+        clock = _calendar_clock(table) or _unnamed_clock(table, barred)
+    if clock is None and options.rate:
+        return Clock("rows", [], False, f"row number at {options.rate:g} a second", rate=options.rate)
+    if clock is None:
+        raise _no_clock(table, list(candidates))
+    if clock.kind == "stamp":
+        clock.order = options.date_order or _date_order(table, clock)
+    return _with_habits(table, clock, options)
+
+
+def _named_like_time(table: RawTable, barred: set[int]) -> dict[int, Unit | None]:
+    meanings = {n: understand(header, table.units[n]) for n, header in enumerate(table.headers) if n not in barred}
+    timed = [n for n, meaning in meanings.items() if meaning.name == "time"]
+
+    def preference(column: int) -> tuple[bool, bool, int]:
+        words = set(split_words(table.headers[column]))
+        return not words & {"utc", "gmt"}, bool(words & {"end", "off", "to", "local"}), meanings[column].rank
+
+    units = {column: meanings[column].unit for column in sorted(timed, key=preference)}
+    return {column: unit for column, unit in units.items() if unit is None or unit.base == "s"}
+
+
+def _form(cells: pl.Series) -> str | None:
+    """What most cells are: stamp, date, time of day or number."""
+    cells = cells.drop_nulls()
+    if cells.dtype == pl.String:
+        cells = cells.filter(cells.str.strip_chars() != "")
+    if cells.is_empty() or cells.dtype == pl.Boolean:
+        return None
+    if cells.dtype in (pl.Duration, pl.Time):
+        return "time of day"
+    text, most = as_text(cells), len(cells) / 2
+    if text.str.contains(":").any() and np.isfinite(parse_elapsed(time_of_day_text(text))).sum() >= most:
+        return "time of day"
+    fields = stamp_fields(text)
+    if fields["third"].count() >= most and not _is_epoch(text):
+        return (
+            "stamp"
+            if fields.select(pl.any_horizontal(pl.col("hour", "minute").str.contains("[1-9]")).any()).item()
+            else "date"
+        )
+    return "number" if np.isfinite(_numbers(cells)).sum() >= most else None
+
+
+def _is_epoch(text: pl.Series) -> bool:
+    """Ten digits that start like a year may be seconds since 1970 or yyyymmddHH."""
+    hours = text.str.extract(r"^\d{8}(\d\d)(?:\.\d+)?$").cast(pl.Int32, strict=False)
+    return bool(hours.count()) and bool((hours > 24).any())
+
+
+def _numbers(cells: pl.Series) -> Array:
+    return parse_numbers(cells, "," if decimal_evidence(cells) == "," else ".")[0]
+
+
+def _best_clock(table: RawTable, candidates: dict[int, Unit | None]) -> Clock | None:
+    forms: dict[str | None, list[int]] = {}
+    for column in candidates:
+        forms.setdefault(_form(table.sample.columns[column]), []).append(column)
+    stamp, day, hours, number = (forms.get(form, [None])[0] for form in ("stamp", "date", "time of day", "number"))
+    counter = None if number is None else _number_clock(table, number, candidates[number])
+    if stamp is not None:
+        # A logger's stamps may be coarser than the seconds that it counts beside them.
+        finer = (
+            number is not None and table.sample.columns[number].n_unique() > 2 * table.sample.columns[stamp].n_unique()
+        )
+        return counter if finer else Clock("stamp", [stamp], True, "timestamps")
+    day = day if day is not None else next((n for n in forms.get("number", []) if _is_serial_date(table, n)), None)
+    if day is not None:
+        hours = hours if hours is not None else _time_of_day_column(table, day, forms.get("number", []))
+        if hours is not None:
+            return Clock("stamp", [day, hours], True, "a date and a time of day")
+        if counter is None or not counter.timestamped:
+            return (
+                counter
+                if counter and table.sample.columns[day].n_unique() == 1
+                else Clock("stamp", [day], True, "dates")
+            )
+    if hours is not None and (counter is None or not counter.timestamped):
+        days = [n for n, header in enumerate(table.headers) if split_words(header) == ["day"]]
+        return _calendar_clock(table, hours) or Clock("elapsed", [*days[:1], hours], False, "times without a date")
+    return counter
+
+
+def _is_serial_date(table: RawTable, column: int) -> bool:
+    text = as_text(table.sample.columns[column].drop_nulls())
+    return "date" in split_words(table.headers[column]) and text.str.contains(r"^[2-6]\d{4}$").all()
+
+
+def _time_of_day_column(table: RawTable, day: int, numbers: Sequence[int]) -> int | None:
+    for column, cells in enumerate(table.sample.columns):
+        if column != day and (column in numbers or split_words(table.headers[column]) == ["hour"]):
+            values = _numbers(cells)
+            values = values[~np.isnan(values)]
+            if len(values) and ((values < 1).all() or np.isin(values, range(25)).all()):
+                return column
+    others = (n for n, cells in enumerate(table.sample.columns) if n != day and not cells.dtype.is_numeric())
+    return next(
+        (n for n in others if _has_colon(table.sample.columns[n]) and _form(table.sample.columns[n]) == "time of day"),
+        None,
+    )
+
+
+def _has_colon(cells: pl.Series) -> bool:
+    return bool(as_text(cells.head(20)).str.contains(":", literal=True).any())
+
+
+def _number_clock(table: RawTable, column: int, unit: Unit | None) -> Clock:
+    values = _numbers(table.sample.columns[column])
+    values = np.unique(values[np.isfinite(values)])
+    middle, step = float(np.median(values)), float(np.median(np.diff(values))) if len(values) > 1 else np.nan
+    for word, scale in _EPOCHS.items():
+        if 3e8 < middle * scale < 4.2e9 and (unit is None or unit.factor == scale):  # 1979 to 2103
+            return Clock("number", [column], True, f"{word} since 1970", scale=scale)
+    # Days, unlike seconds, rise in awkward fractions that are a round number of seconds.
+    logged = np.isclose(step * DAY, _LOGGING_STEPS, rtol=0.015).any()
+    dated = logged or bool({"date", "datetime", "excel", "serial"} & set(split_words(table.headers[column])))
+    for name, origin in (("Excel", _EXCEL_ORIGIN), ("MATLAB", _MATLAB_ORIGIN)):
+        if 3e8 < middle * DAY + origin < 4.2e9 and (dated if unit is None else unit.name == "d"):
+            rounding = 1e-3 if step * DAY < 0.9 else 60.0 if step * DAY > 290 and _on_minutes(values) else 1.0
+            return Clock("number", [column], True, f"{name} day numbers", DAY, origin, rounding=rounding)
+    return Clock("number", [column], False, f"time in {unit.name}" if unit else "seconds", unit.factor if unit else 1.0)
+
+
+def _on_minutes(days: Array) -> bool:
+    """Whether day numbers are whole minutes, but for being written with as few as four decimals."""
+    return bool((np.abs((days * DAY + 30) % 60 - 30) < 5).all())
+
+
+def _calendar_clock(table: RawTable, time_of_day: int | None = None) -> Clock | None:
+    names = [" ".join(split_words(header)).removesuffix("s") for header in table.headers]
+    names = [{"min": "minute", "sec": "second"}.get(name, name) for name in names]
+    columns = []
+    for part in CALENDAR:
+        if part not in names:
+            break
+        columns.append(names.index(part))
+    if len(columns) < 3:
+        return None
+    columns = columns if time_of_day is None else [*columns[:3], time_of_day]
+    return Clock("stamp", columns, True, "year, month, day and time in columns of their own")
+
+
+def _unnamed_clock(table: RawTable, barred: set[int]) -> Clock | None:
+    """Stamps under any header, or seconds in a frame's index."""
+    dated = {}
+    for column, cells in enumerate(table.sample.columns):
+        looks_dated = as_text(cells.head(20)).str.contains(r"\d[-/. ]\w+[-/. ]\d|\d:\d\d").any()
+        if column not in barred and (cells.dtype == pl.Duration or (looks_dated and not cells.dtype.is_numeric())):
+            dated[column] = None
+        elif column not in barred and re.fullmatch(r"|__index_level_0__|Unnamed: 0", table.headers[column]):
+            values = _numbers(cells)
+            if (np.diff(values) > 0).all() and (values[np.isfinite(values)] % 1).any():
+                dated[column] = None
+    return _best_clock(table, dict(dated))
+
+
+def _no_clock(table: RawTable, named: list[int]) -> WindfdiError:
+    if not named:
+        return NotARecordingError(
+            f"{table.name}: no time column among {listed(table.headers)}. "
+            "Call it 'time' or name it in a --map; if rows are evenly spaced and have no times, give --rate."
+        )
+    cells = table.sample.columns[named[0]].drop_nulls()
+    holds = f"holds the likes of {shown(cells[0])}, which is not a time" if len(cells) else "is empty"
+    return NotARecordingError(
+        f"{table.name}: the time column {shown(table.headers[named[0]])} {holds}. "
+        "Write times as 2024-01-31 13:50 or as seconds, or name another column in a --map."
+    )
+
+
+def _date_order(table: RawTable, clock: Clock) -> str:
+    first = stamp_text([table.sample.columns[column] for column in clock.columns])
+    if first.drop_nulls().head(20).str.contains(r"^\s*(?:\d{4}|\p{L}+[ .-]+\d)").all():
+        return "ymd"
+    orders, example = possible_orders([first])
+    if len(orders) > 1:
+        with table.report.uncounted():
+            pieces = (stamp_text([block.columns[column] for column in clock.columns]) for block in table.blocks(()))
+            orders, example = possible_orders(pieces)
+    order = likeliest_order(orders)
+    if order is None and "dmy" in orders and re.match(r"\s*\d+(?:\.\d+\.|[- ]\w{3,}[- ])", example):
+        order = "dmy"  # nobody writes the month first with dots, or a year of two digits before a month's name
+    if order is None:
+        choices = " or ".join(f"--date-order {order} ({_ORDER_WORDS[order]})" for order in orders)
+        raise AmbiguousDatesError(
+            f"{table.name}, column {shown(table.headers[clock.columns[0]])}: dates such as {shown(example)} "
+            f"can be read in more than one order, and no row settles it. Give {choices}."
+        )
+    if len({tuple(days) for days in orders.values()}) > 1:
+        table.report.note(f"No date proves its order. They were read {_ORDER_WORDS[order]}; --date-order changes that.")
+    clock.description += f", {_ORDER_WORDS[order]}"
+    return order
+
+
+def _with_habits(table: RawTable, clock: Clock, options: ReadOptions) -> Clock:
+    """Add the zone, and what the first rows show: their direction, a 12-hour clock, stamps too coarse for the rate."""
+    clock.zone = options.timezone or _stated_zone(table, clock)
+    first = table.sample.columns[clock.columns[0]]
+    wall = clock.wall_times(table.sample, "," if decimal_evidence(first) == "," else ".")[0]
+    wall = wall[~np.isnan(wall)]
+    steps = np.diff(wall)
+    clock.newest_first = bool(np.count_nonzero(steps < 0) > 3 * np.count_nonzero(steps > 0))
+    if table.whole_seconds and clock.timestamped and np.abs(steps[steps != 0]).min(initial=np.inf) > 5:
+        clock.rounding = max(clock.rounding, 1.0)
+    if options.rate and np.count_nonzero(steps == 0) > len(steps) / 4:
+        return replace(clock, rate=options.rate, description=f"first time, then {options.rate:g} rows a second")
+    if options.rate:
+        table.report.note("Each row has a time of its own, so --rate was not used.")
+    if clock.kind == "stamp" and len(steps):
+        _look_for_twelve_hours(table, clock, wall)
+    return clock
+
+
+def _look_for_twelve_hours(table: RawTable, clock: Clock, wall: Array) -> None:
+    day, hour = wall // DAY, wall % DAY // 3600
+    wraps = (hour[:-1] == 12) & (hour[1:] == 1) & (np.diff(day) == 0)
+    late_midnight = (hour[:-1] == 11) & (hour[1:] == 12) & (np.diff(day) == 1)
+    if hour.min() >= 1 and hour.max() <= 12 and wraps.any():
+        clock.twelve_hour, clock.newest_first = True, False
+        first_day = (wall % (DAY / 2))[: np.argmax(late_midnight) + 1]
+        clock.starts_after_noon = bool(late_midnight.any() and not (np.diff(first_day) < -DAY / 4).any())
+        table.report.note("Times are on a 12-hour clock without AM or PM. The order of rows told the halves apart.")
+
+
+def _stated_zone(table: RawTable, clock: Clock) -> str | None:
+    """A zone in the time's header, or in a line above it such as '# Time zone: UTC'."""
+    for column in clock.columns:
+        if found := _ZONE_IN_TEXT.search(f"{table.headers[column]} {table.units[column]}".replace("_", " ")):
+            return found[0] if fixed_offset(found[0]) is not None else None
+    for line in table.preamble:
+        if stated := re.search(r"(?i)time ?zone\W+([\w/+:-]+)\W*$", line):
+            try:
+                return ReadOptions(timezone=stated[1]).timezone
+            except WindfdiError:
+                return None
+    return None

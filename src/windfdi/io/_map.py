@@ -1,0 +1,113 @@
+"""A user's column map: a TOML file that overrides what the reader makes of each column."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from windfdi.core._errors import WindfdiError, suggest
+from windfdi.core._signals import UNITS, parse_signal
+from windfdi.io._options import ReadOptions
+from windfdi.io._table import shown
+from windfdi.io._text import decode_text
+from windfdi.io._units import SCALED, Unit, find_unit, fitted, units_for
+
+VERSION = 1
+ROLES = ("time", "turbine", "ignore", "keep")
+_LARGEST_BYTES = 2**24
+
+
+@dataclass(frozen=True)
+class Entry:
+    signal: str  # a signal's name, or one of ROLES
+    unit: Unit | None = None
+    turbine: str | None = None  # in a table with columns for each turbine
+
+
+@dataclass(frozen=True)
+class ColumnMap:
+    name: str = "the map"
+    entries: Mapping[str, Entry] = field(default_factory=dict)
+    settings: Mapping[str, Any] = field(default_factory=dict)  # defaults for ReadOptions
+    missing_words: tuple[str, ...] = ()
+    fill_values: tuple[float, ...] = ()
+
+    def entries_for(self, headers: list[str]) -> dict[int, Entry]:
+        """The entries by column. A header matches as written, or else whatever its case and spacing."""
+        loose = {loosely(header): entry for header, entry in self.entries.items() if header not in headers}
+        found: dict[int, Entry] = {}
+        for column, header in enumerate(headers if self.entries else ()):
+            entry = self.entries.get(header) or loose.get(loosely(header))
+            if entry and (header not in headers[:column] or entry.signal in ("ignore", "keep")):
+                found[column] = entry
+        return found
+
+    def completing(self, options: ReadOptions) -> ReadOptions:
+        """The options, with the map's settings wherever they say nothing."""
+        try:
+            return replace(
+                options, **{key: value for key, value in self.settings.items() if getattr(options, key) is None}
+            )
+        except WindfdiError as error:
+            raise WindfdiError(f"{self.name}, [options]: {error}") from error
+
+
+def loosely(header: str) -> str:
+    return re.sub(r"[\s_]+", "", header).casefold()
+
+
+def load_map(options: ReadOptions) -> ColumnMap:
+    if options.map is None:
+        return ColumnMap()
+    if isinstance(options.map, Mapping):
+        name, content = "the map", dict(options.map) if "columns" in options.map else {"columns": dict(options.map)}
+    else:
+        name, content = str(options.map), _read_toml(Path(options.map))
+    version = content.get("version", VERSION)
+    if isinstance(version, int) and version > VERSION:
+        raise WindfdiError(f"{name}: this map is of version {version}, from a newer windfdi. Upgrade to read it.")
+    from windfdi.io._map_schema import validate
+
+    document = validate(content, name)
+    entries = {
+        header: _entry(f"{name}, column {shown(header)}", **dict(given)) for header, given in document.columns.items()
+    }
+    missing = document.options.missing
+    return ColumnMap(
+        name,
+        entries,
+        document.options.model_dump(exclude={"missing"}, exclude_none=True),
+        tuple(word.strip().lower() for word in missing if isinstance(word, str)),
+        tuple(float(value) for value in missing if not isinstance(value, str)),
+    )
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as stream:
+            return tomllib.loads(decode_text(stream.read(_LARGEST_BYTES), str(path)))
+    except OSError as error:
+        raise WindfdiError(f"{path}: cannot read this map: {error.strerror}. Check the path given to --map.") from error
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise WindfdiError(
+            f'{path}: this map is not valid TOML: {error}. Under [columns], write lines such as "P avg" = "power", '
+            "with straight quotes."
+        ) from error
+
+
+def _entry(place: str, signal: str, unit: str | None, turbine: str | int | None) -> Entry:
+    name = re.sub(r"[\s-]+", "_", signal.strip().lower())
+    known = parse_signal(name)
+    if known is None and name not in ROLES:
+        raise WindfdiError(f"{place}: {shown(signal)} is not a signal. {suggest(name, [*ROLES, *UNITS])}")
+    base = known.unit if known else "s" if name == "time" else ""
+    found = None if unit is None else find_unit(unit or SCALED)
+    if base and unit is not None and (found := found and fitted(found, base)) is None:
+        raise WindfdiError(
+            f"{place}: {shown(unit)} is not a unit of {name}. Choose from: {', '.join(units_for(base))}."
+        )
+    if not base and unit:
+        found = Unit(unit, "other")
+    return Entry(name, found, None if turbine is None else str(turbine))

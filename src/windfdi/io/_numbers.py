@@ -1,0 +1,102 @@
+"""Cells to numbers: decimal commas, thousands separators, words for a gap, and fill values."""
+
+import math
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import polars as pl
+
+from windfdi.core._types import Array
+
+MISSING = frozenset(
+    {"", "nan", "-nan", "+nan", "nan(ind)", "-nan(ind)", "na", "n/a", "n.a.", "n.a", "<na>", "nat", "null", "(null)"}
+    | {"none", "nil", "\\n", "-", "--", "---", "–", "—", "?", ".", "missing", "no data", "nodata", "undefined", "k.a."}
+    | {"#n/a", "#na", "#nv", "#n/d", "#n/b", "#value!", "#div/0!", "#num!", "#ref!", "#null!", "#name?", "#wert!"}
+    | {"1.#qnan", "-1.#ind", "1.#inf", "-1.#inf"}
+    # What process historians write in place of a reading.
+    | {"bad", "bad input", "i/o timeout", "comm fail", "not connect", "pt created", "scan off", "invalid"}
+)
+_TRUTH = {"true": "1", "false": "0", "yes": "1", "no": "0", "wahr": "1", "falsch": "0"}
+
+_SURE_FILLS = (-9999.0, -99999.0, -999999.0, -9999999.0, -999.9, -999.99, -9999.9, -9999.99, -99999.9, -999.25)
+# These can also be readings, so they are fill values only far beyond the column's other values.
+_LIKELY_FILLS = (-999.0, -32768.0, -32767.0, 999.0, 999.9, 9999.0, 9999.9, 99999.0, 999999.0, 32767.0, 65535.0)
+_HUGE = 1e19  # the largest floats, and netCDF's 9.97e36
+
+_GROUPED = {
+    ".": r"^[-+]?(?:[1-9]\d{0,2}(?:,\d\d)*(?:,\d{3})+|\d*)(?:\.\d*)?(?:e[-+]?\d+)?$",
+    ",": r"^[-+]?(?:[1-9]\d{0,2}(?:\.\d{3})+|\d*)(?:,\d*)?(?:e[-+]?\d+)?$",
+}
+_EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
+
+
+def _tidied(cells: pl.Series) -> pl.Series:
+    text = pl.first().str.strip_chars().str.to_lowercase().str.strip_prefix("'").str.replace("−", "-", literal=True)
+    text = text.str.replace(r'^="(.*)"$', "${1}")  # how some exports protect a cell from Excel
+    for _ in range(2):  # matches cannot overlap, so every other group is left for a second pass
+        text = text.str.replace_all(r"(\d)[ \x{a0}\x{202f}\x{2009}'’](\d{3})", "${1}${2}")
+    text = text.str.replace(r"(\d)d([-+]?\d+)$", "${1}e${2}").str.replace(r"^([\d.,]+)-$|^\(([\d.,]+)\)$", "-${1}${2}")
+    return cells.to_frame().select(text.replace(_TRUTH)).to_series()
+
+
+def decimal_evidence(cells: pl.Series) -> str | None:
+    """The decimal mark that a column proves: '.' or ','; '?' if it has only the likes of 1,234; None for no mark."""
+    if cells.dtype != pl.String or not cells.str.contains("[.,]").any():
+        return None
+    text = _tidied(cells.drop_nulls())
+    text = text.filter(text.str.contains(r"\d") & text.str.contains("[.,]"))
+    either = text.str.contains(_EITHER)
+    proof = {mark: int((text.str.contains(form) & ~either).sum()) for mark, form in _GROUPED.items()}
+    if any(proof.values()):
+        return max(proof, key=lambda mark: proof[mark])
+    return "?" if either.any() else None
+
+
+def parse_numbers(cells: pl.Series, decimal: str, missing: Collection[str] = ()) -> tuple[Array, Sequence[int]]:
+    """The values, NaN where missing, and the positions of the cells that are neither a number nor a gap."""
+    if cells.dtype != pl.String:
+        return cells.cast(pl.Float64, strict=False).to_numpy(), ()
+    gaps = [*MISSING, *missing]
+    if decimal == "." or not cells.str.contains(".", literal=True).any():
+        plain = cells.str.strip_chars() if decimal == "." else cells.str.replace(",", ".", literal=True)
+        values = plain.cast(pl.Float64, strict=False)
+        if values.null_count() == cells.null_count():
+            return values.to_numpy(), ()
+        if plain.filter(values.is_null()).drop_nulls().str.to_lowercase().is_in(gaps).all():
+            return values.to_numpy(), ()
+    text = _tidied(cells)
+    bare = text.str.replace_all("," if decimal == "." else ".", "", literal=True).str.replace(",", ".", literal=True)
+    valid = text.str.contains(_GROUPED[decimal] + "|^[-+]?inf(?:inity)?$")
+    values = bare.cast(pl.Float64, strict=False).set(~valid.fill_null(False), None)
+    return values.to_numpy(), (values.is_null() & ~text.is_in(gaps).fill_null(True)).arg_true().to_list()
+
+
+def count_numbers(cells: pl.Series, missing: Collection[str] = ()) -> tuple[int, int]:
+    """How many cells are numbers, under the better decimal mark, and how many are other text."""
+    if cells.dtype != pl.String:
+        filled = len(cells) - cells.null_count()
+        return (filled, 0) if cells.dtype.is_numeric() or cells.dtype == pl.Boolean else (0, filled)
+    values, bad = parse_numbers(cells, ".", missing)
+    if bad:
+        values, bad = min((values, bad), parse_numbers(cells, ",", missing), key=lambda result: len(result[1]))
+    return int(np.count_nonzero(~np.isnan(values))), len(bad)
+
+
+def blank_fills(values: Array, reach: float, codes: Sequence[float] = ()) -> tuple[Sequence[int], float]:
+    """Set fill values to NaN in place. Return their positions, and the largest size of a true reading so far."""
+    low, high = np.fmin.reduce(values, initial=math.inf), np.fmax.reduce(values, initial=-math.inf)
+    size = max(-low, high, 0.0)
+    sure = [code for code in (*_SURE_FILLS, *codes) if low <= code <= high or math.isclose(low, code, rel_tol=1e-6)]
+    likely = [code for code in _LIKELY_FILLS if low - 1e-3 <= code <= high + 1e-3 and abs(code) > 2 * reach]
+    if not sure and not likely and size < _HUGE:
+        return (), max(reach, size)
+    fills, suspects = np.abs(values) >= _HUGE, np.zeros(len(values), bool)
+    for group, mask in ((sure, fills), (likely, suspects)):
+        for code in group:
+            mask |= values == code
+            if code % 1:
+                mask |= values == float(np.float32(code))
+    reach = float(np.fmax.reduce(np.abs(values[~(fills | suspects)]), initial=reach))
+    fills |= suspects & (np.abs(values) > 2 * reach)
+    values[fills] = np.nan
+    return np.flatnonzero(fills).tolist(), reach

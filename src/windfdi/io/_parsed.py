@@ -1,0 +1,132 @@
+"""One table read to its end."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from windfdi.core._recording import STEP_ROWS, Track, usual_step
+from windfdi.core._signals import parse_signal
+from windfdi.core._types import Array
+from windfdi.io._column import Column, converted
+from windfdi.io._decoder import Decoder, Part, check_turbines, no_signal
+from windfdi.io._infer import GUESSED, PROVEN
+from windfdi.io._spool import Piece, Spool
+from windfdi.io._table import RawTable, listed, shown
+from windfdi.io._units import SCALED
+
+
+@dataclass(eq=False)
+class Parsed:
+    table: RawTable
+    decoder: Decoder
+    spool: Spool
+    pieces: list[Piece] = field(default_factory=list)
+    first_times: dict[str | None, Array] = field(default_factory=dict)
+    _last_times: dict[str | None, float] = field(default_factory=dict)
+
+    @property
+    def signals(self) -> set[str]:
+        return {column.name for column in self.decoder.signals}
+
+    @property
+    def turbines(self) -> set[str | None]:
+        return {piece.turbine for piece in self.pieces}
+
+    @property
+    def start(self) -> float:
+        return min(piece.start for piece in self.pieces)
+
+    @property
+    def end(self) -> float:
+        return max(piece.end for piece in self.pieces)
+
+    @property
+    def step(self) -> float:
+        return usual_step(self.first_times.values())
+
+    def give_to(self, turbines: list[str]) -> None:
+        """Make rows that name no turbine those of one turbine, or of each of several."""
+        self.first_times = dict.fromkeys(turbines, self.first_times[None])
+        self.pieces = [
+            Piece(turbine, piece.columns, piece.rows, piece.marks, piece.end, piece.place)
+            for turbine in turbines
+            for piece in self.pieces
+        ]
+
+    def add(self, part: Part) -> None:
+        order = np.argsort(part.turbine, kind="stable") if len(part.turbines) > 1 else None
+        groups = [None] if order is None else np.split(order, np.cumsum(np.bincount(part.turbine))[:-1])
+        for turbine, rows in zip(part.turbines, groups, strict=True):
+            time = part.time if rows is None else part.time[rows]
+            shuffled = bool((time[1:] < time[:-1]).any())
+            if shuffled or time[0] < self._last_times.get(turbine, -np.inf):
+                self.table.report.note("Rows were not in time order, and were sorted.")
+            if shuffled:
+                by_time = np.argsort(time, kind="stable")
+                time, rows = time[by_time], by_time if rows is None else rows[by_time]
+            values = part.values if rows is None else [array[rows] for array in part.values]
+            self.pieces.append(self.spool.add(turbine, part.columns, time, values))
+            self._last_times[turbine] = time[-1]
+            self.first_times[turbine] = np.union1d(self.first_times.get(turbine, ()), time[: 8 * STEP_ROWS])[:STEP_ROWS]
+        check_turbines(self.table.name, len(self.first_times))
+
+    def some_rows(self, start: float, stop: float) -> Track:
+        """One piece's rows between two times, to compare with another file's."""
+        for piece in self.pieces:
+            if piece.end >= start and piece.start <= stop:
+                time, *values = np.array(self.spool.between(piece, start, np.nextafter(stop, np.inf)))
+                if len(time):
+                    return Track(time, {c.name: converted(c, v) for c, v in zip(piece.columns, values, strict=True)})
+        return Track([], {})
+
+
+def parse(table: RawTable, decoder: Decoder, spool: Spool) -> Parsed:
+    parsed = Parsed(table, decoder, spool)
+    for block in table.blocks(decoder.numeric):
+        for part in decoder.decode(block, table.report):
+            parsed.add(part)
+    for column in decoder.signals:
+        if not column.filled:
+            column.role, column.basis = "ignored", "empty"
+    if not parsed.pieces or not decoder.signals:
+        raise no_signal(table)
+    table.forget_cells()
+    return parsed
+
+
+def reading_notes(decoder: Decoder) -> list[str]:
+    """What was decided without being told."""
+    notes, clock, signals = [], decoder.clock, decoder.signals
+    if clock.naive:
+        notes.append("Times give no offset and were taken as UTC. If they are local time, give --timezone.")
+    elif len(clock.offsets) > 1:
+        notes.append("The times' offset from UTC changes, as at a clock change. All were converted to UTC.")
+    inferred: dict[tuple[str, bool], list[Column]] = {}
+    for column in signals:
+        signal = parse_signal(column.name)
+        if signal and column.basis in (PROVEN, GUESSED) and _worth_saying(column, signal.unit):
+            inferred.setdefault((str(column.unit), column.basis == PROVEN), []).append(column)
+    for (unit, proven), columns in inferred.items():
+        what = "scaled, with no physical unit" if unit == SCALED else f"in {unit}"
+        notes.append(
+            f"No unit is given for {listed([column.header for column in columns], 4)}. "
+            + (
+                f"The values show that they are {what}."
+                if proven
+                else f"They were taken to be {what}; a --map can say."
+            )
+        )
+    empty = [
+        c.header for c in decoder.columns if c.basis == "empty" and parse_signal(c.name) and "status" not in c.name
+    ]
+    if empty:
+        notes.append(f"No values in {listed(empty)}, so nothing there is checked.")
+    if not any(parse_signal(column.name) for column in signals):
+        first = shown(signals[0].header)
+        notes.append(f"No column was recognised as a known signal. A --map can say what {first} and the others are.")
+    return notes
+
+
+def _worth_saying(column: Column, usual: str) -> bool:
+    return column.unit != usual or (not column.own and bool(re.search("power|torque|r_speed", column.name)))

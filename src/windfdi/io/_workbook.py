@@ -1,0 +1,77 @@
+"""Excel workbooks: a table for each sheet."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from typing import Any
+
+import polars as pl
+
+from windfdi.core._errors import WindfdiError
+from windfdi.io._clock import as_text
+from windfdi.io._header import HEAD_ROWS, find_header
+from windfdi.io._limits import MAX_SHEET_CELLS, MAX_WHOLE_BYTES, unpack_allowance
+from windfdi.io._table import NotARecordingError, RawTable, Report, check_width, frame_table, listed, shown
+
+_EXTENT = re.compile(rb'<dimension ref="(?:[A-Z]+\d+:)?([A-Z]{1,3})(\d{1,9})"')
+
+
+def workbook_tables(data: bytes, name: str, sheet: str | None) -> Iterator[RawTable | NotARecordingError]:
+    import fastexcel
+
+    try:
+        _check_size(data, name)
+        book = fastexcel.read_excel(data)
+        titles = _chosen(book.sheet_names, sheet, name)
+        for title in titles:
+            yield _sheet_table(book, title, Report(name if len(book.sheet_names) == 1 else f"{name} [{title}]"))
+    except (WindfdiError, KeyboardInterrupt, GeneratorExit):
+        raise
+    except BaseException as error:  # a panic in the workbook reader is no Exception
+        raise WindfdiError(
+            f"{name}: this workbook is damaged or locked by a password. Open it and save it again as .xlsx or CSV."
+        ) from error
+
+
+def _check_size(data: bytes, name: str) -> None:
+    if not data.startswith(b"PK"):
+        return
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        large = sum(member.file_size for member in archive.infolist()) > min(
+            unpack_allowance(len(data)), MAX_WHOLE_BYTES
+        )
+        for member in archive.namelist():
+            if not large and "worksheets/" in member and (extent := _EXTENT.search(archive.open(member).read(4096))):
+                columns = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(extent[1])))
+                large = columns * int(extent[2]) > MAX_SHEET_CELLS
+    if large:
+        raise WindfdiError(f"{name}: this workbook is past the limit of {MAX_SHEET_CELLS:,} cells. Save it as CSV.")
+
+
+def _chosen(titles: list[str], sheet: str | None, name: str) -> list[str]:
+    if sheet is None:
+        return titles
+    wanted = str(sheet).strip().casefold()
+    found = [title for title in titles if title.strip().casefold() == wanted]
+    found = found or [title for number, title in enumerate(titles, 1) if str(number) == wanted]
+    if not found:
+        raise WindfdiError(f"{name}: it has no sheet {shown(sheet)}. Give --sheet one of {listed(titles, 12)}.")
+    return found
+
+
+def _sheet_table(book: Any, title: str, report: Report) -> RawTable | NotARecordingError:
+    top = book.load_sheet(title, header_row=None, skip_rows=0, n_rows=HEAD_ROWS, dtypes="string")
+    check_width(report.name, top.width)
+    rows = [[cell or "" for cell in row] for row in top.to_polars().rows()]
+    header = find_header(rows)
+    if header is None or header.first_data_row >= top.total_height:
+        return NotARecordingError(f"{report.name}: the sheet holds no table of readings. Give a header and rows.")
+    if top.visible != "visible" and len(book.sheet_names) > 1:
+        report.note("This sheet is hidden in Excel. To read only another, give --sheet.")
+    body = book.load_sheet(title, header_row=None, skip_rows=header.first_data_row, schema_sample_rows=None)
+    columns = [as_text(column) if column.dtype == pl.Null else column for column in body.to_polars()]
+    table = frame_table(report, header.names, columns, header.first_data_row + 1)
+    table.units, table.preamble = header.units, [";".join(row) for row in rows[: header.row]]
+    table.whole_seconds = True
+    return table
