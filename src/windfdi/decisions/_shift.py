@@ -16,7 +16,7 @@ Records: TypeAlias = NDArray[np.void]
 Record: TypeAlias = Any
 
 ROW_CORRELATION = 0.2  # within a block; it sets how little a sparse block counts, and calibration does the rest
-LONE_SHARE = 0.1  # of its information that a block keeps when no neighbour can cancel the weather
+LONE_SHARE = 0.025  # of its information that a block keeps when no neighbour can cancel the weather
 SUSPECT = 3.5  # evidence at which a turbine is no longer a trusted neighbour
 # A baseline follows the slow wander of a healthy residual, as long as the tests are quiet.
 BASELINE_BLOCKS = 80.0  # its memory
@@ -204,12 +204,13 @@ def _vote(
 ) -> tuple[float, float]:
     """The residual that the neighbours agree on, and its nominal information."""
     count, weight = 0, 0.0
-    # A suspect neighbour votes only if the others are too few, and then with its own shift taken out.
-    for suspects in range(2):
+    # Where trusted neighbours are too few, the turbine's own past votes. Failing that, suspect neighbours do, with
+    # their own shift taken out. Of two turbines each makes the other suspect, so there nothing is taken out.
+    for suspects in range(1 if rules.stands_alone else 2):
         if count >= 2:
             break
         for slot in range(1, mean.shape[1]):
-            fault = faults[neighbours[turbine, slot - 1]]
+            fault = faults[neighbours[turbine, slot - 1]] if rules.stands_alone or mean.shape[1] > 2 else 0.0
             if information[turbine, slot, block] > 0 and (fault != 0) == suspects:
                 _insert(votes, count, _unwrap(mean[turbine, slot, block] + fault, faults[turbine], rules.period))
                 count, weight = count + 1, weight + information[turbine, slot, block]

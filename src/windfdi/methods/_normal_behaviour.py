@@ -2,13 +2,17 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from windfdi.core._recording import Recording, Track
 from windfdi.core._types import Tree
+from windfdi.methods._scada._channels import roles_of
 from windfdi.methods._scada._conditions import Conditions
-from windfdi.methods._scada._grid import Frame
+from windfdi.methods._scada._grid import BLOCK, HOUR, Frame
 from windfdi.methods._scada._learning import Job
-from windfdi.methods._scada._losses import Cap, enter_losses, follow_cap, loss_notes, new_ledger
+from windfdi.methods._scada._losses import CAP_LASTS, Cap, enter_losses, follow_cap, loss_notes, new_ledger
 from windfdi.methods._scada._monitor import Monitor
+from windfdi.methods._scada._watch import CAP
 
 
 class NormalBehaviour(Monitor):
@@ -45,7 +49,14 @@ class NormalBehaviour(Monitor):
         enter_losses(self.state["losses"], own)
         if own.plant["curve"] and (own.operation.offered + own.operation.load > 0).any():
             self.log.check("rotor")
-        return list(follow_cap(self.state["memory"][0], own))
+        lasted = np.zeros(len(own.frame.blocks))
+        caps = list(follow_cap(self.state["memory"][0], own, lasted))
+        if self.tracing and own.plant["curve"]:
+            self.trace(CAP, BLOCK * (own.frame.blocks + 1), lasted / HOUR, threshold=CAP_LASTS / HOUR)
+            if own.plant["drive"] not in self._work.roles:
+                offered = own.operation.offered * own.plant["rated"]
+                self.trace("power from the curve", own.frame.time, offered, predicts=own.plant["drive"])
+        return caps
 
     def _book_unwatched(self, frame: Frame) -> None:
         enter_losses(self.state["losses"], self._conditions(frame, {}, [{}])[0])
@@ -56,4 +67,8 @@ class NormalBehaviour(Monitor):
             self._book_unwatched(self._grid.frame(waiting["time"], waiting["values"]))
         for kind, text in loss_notes(self.state["losses"], self.layout.timestamped).items():
             self.log.note(kind, text)
+        if "fleet" not in self.peers:
+            for name, role in roles_of(self.layout, farm=True).items():
+                if role in ("wind", "air", "heading"):
+                    self.log.skip(f"the calibration of {name}", "only neighbours can check it")
         super().finish()

@@ -7,8 +7,8 @@ from windfdi.core._types import Tree
 from windfdi.methods._scada._grid import DAY
 from windfdi.methods._scada._isolation import Blame
 
-# Heat shows only in wind, so a hot part may look well for weeks.
-_REJOIN = {"overheating": 21 * DAY}
+# Heat shows only in wind, so a hot part may look well for weeks. A small loss of power may hide in the weather.
+_REJOIN = {"overheating": 21 * DAY, "underperformance": 8 * DAY}
 _USUAL_REJOIN = 4 * DAY
 
 

@@ -16,6 +16,7 @@ SURE = 3.0  # a log-likelihood ratio, so twenty to one
 WIND_WANDER = 0.01  # a healthy anemometer strays this far from its neighbours for weeks, so time cannot shrink it
 NEGLIGIBLE_GAIN = 0.04  # a deficit that so small a gain explains is likelier to be lost power, and costlier to miss
 PATIENCE = 12  # blocks for which a name may wait on evidence that is about to decide it
+ACQUITTAL = 48  # blocks before an anemometer is cleared: wind from a rare sector can hide its error for days
 COLD = 0.04  # a load at which a part makes no heat to speak of
 LIGHT = 0.3
 
@@ -104,7 +105,8 @@ def _power(suspect: Suspect) -> list[Blame]:
     evidence, wind = suspect.evidence, suspect.entry["plant"]["wind"]
     needed, seen = -suspect.shift / _steepness(suspect), evidence.shift(wind)
     information = evidence.information(wind) / (1 + evidence.information(wind) * WIND_WANDER**2)
-    for_anemometer = information * needed * (seen - needed / 2)
+    # A wind that has moved much further than the power curve did has another cause.
+    for_anemometer = information * needed**2 * (min(seen / needed, 1.5) - 0.5)
     # A surplus is an anemometer's doing far more often than a power meter's.
     prior = 2.0 if suspect.shift > 0 else -2.0 if needed < NEGLIGIBLE_GAIN else -0.5
     signals = [suspect.name, wind]
@@ -117,9 +119,10 @@ def _power(suspect: Suspect) -> list[Blame]:
         detail = "It reads more power than its wind offers, and its anemometer agrees with the neighbours'."
         other = Blame(suspect.name, "gain", math.exp(suspect.shift), "×", signals, detail)
     first, second = (anemometer, other) if for_anemometer + prior > 0 else (other, anemometer)
-    if abs(for_anemometer + prior) > SURE and abs(for_anemometer) > SURE / 2:
+    sure = abs(for_anemometer + prior) > SURE and abs(for_anemometer) > SURE / 2
+    if sure and (first is anemometer or len(evidence) >= ACQUITTAL):
         return [first, second]
-    if information and abs(needed) > NEGLIGIBLE_GAIN and suspect.waited < PATIENCE:
+    if not sure and information and abs(needed) > NEGLIGIBLE_GAIN and suspect.waited < PATIENCE:
         return []
     detail = (
         f"Power is {abs(100 * math.expm1(suspect.shift)):.1f} % {'above' if suspect.shift > 0 else 'below'} its curve. "
@@ -149,7 +152,8 @@ def _heading(suspect: Suspect) -> list[Blame]:
         parts = [*suspect.like("heading", lambda name: quantity_of(name) == "nacelle_direction"), *suspect.like("vane")]
         if suspect.evidence.share_that_moved(suspect.name, parts) > 0:
             return []
-    return [suspect.bias(detail="It has turned against the neighbours' directions.")]
+    blame = suspect.bias(detail="It has turned against the neighbours' directions.")
+    return [blame._replace(magnitude=math.remainder(blame.magnitude, 360))]
 
 
 def _compass(suspect: Suspect) -> list[Blame]:

@@ -95,8 +95,8 @@ class Cap(NamedTuple):
         return self.clear and self.last - self.first >= CAP_LASTS and self.seconds >= CAP_HOLDS
 
 
-def follow_cap(memory: Tree, conditions: Conditions) -> Iterator[tuple[int, Cap]]:
-    """Each block in which a lasting cap held the power down, or was lifted."""
+def follow_cap(memory: Tree, conditions: Conditions, lasted: Array) -> Iterator[tuple[int, Cap]]:
+    """Each block in which a lasting cap held the power down, or was lifted. `lasted` gets its age at each block."""
     frame = conditions.frame
     state, load, offered, _, flat = (values.reshape(-1, frame.rows) for values in conditions.operation)
     time = frame.time.reshape(-1, frame.rows)
@@ -129,6 +129,7 @@ def follow_cap(memory: Tree, conditions: Conditions) -> Iterator[tuple[int, Cap]
             )
             if cap.lasting:
                 yield block, cap
+        lasted[block] = (cap.last - cap.first) * cap.clear
     memory["cap"] = cap and cap._asdict()
 
 

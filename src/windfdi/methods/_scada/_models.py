@@ -68,7 +68,7 @@ def learn_signal(
     model["range"] = np.quantile(table[:, 0], (0.0005, 0.9995))
     model["scatter_at"], model["scatter"] = scatter_along(table[:, 0], target - left_out)
     blind = role in ("thermal", "unknown") and "ambient" not in known
-    model["sizes"] = [size * (SEASON_BLIND if blind else 1.0) for size in _sizes(name, role, conditions, target)]
+    model["sizes"] = [size * (SEASON_BLIND if blind else 1.0) for size in _sizes(name, role, conditions)]
     model["sensitivity"] = _sensitivity(model, table[:: len(table) // 300 + 1], conditions.plant, regressor)
     value = np.full(len(conditions.frame.time), np.nan)
     value[rows] = target - left_out
@@ -166,13 +166,13 @@ def _witnesses(name: str, role: str, conditions: Conditions, others: Sequence[st
     return sorted(best_of_its_kind.values(), key=likeness.__getitem__)[-MOST_WITNESSES:]
 
 
-def _sizes(name: str, role: str, conditions: Conditions, target: Array) -> list[float]:
+def _sizes(name: str, role: str, conditions: Conditions) -> list[float]:
     """The least fall and rise worth a finding. Without a unit, they are a share of the signal's spread."""
     if role != "unknown" and (ROLES[role].relative or conditions.layout.unit(name)):
         return [ROLES[role].fall, ROLES[role].rise]
-    values = conditions.signal(name)
-    low, high = np.nanquantile(values, (0.02, 0.98))
-    return [max((0.02 if role == "pitch" else 0.2) * float(high - low), float(np.std(target)) / 10, 1e-9)] * 2
+    lowest, low, high, highest = np.nanquantile(conditions.signal(name), (0.001, 0.02, 0.98, 0.999))
+    usual = 0.0 if role == "pitch" else 0.2 * (high - low)  # pitch is at rest or feathered, with little between
+    return [float(max(usual, 0.02 * (highest - lowest), 1e-9))] * 2
 
 
 def _sensitivity(model: Tree, table: Array, plant: Tree, regressor: Regressor | None) -> dict[str, float]:

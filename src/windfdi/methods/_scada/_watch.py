@@ -23,7 +23,7 @@ from windfdi.methods._scada._losses import Cap, rated_kilowatts
 from windfdi.methods._scada._models import Residual, residual_of
 from windfdi.methods._scada._states import State
 
-CAP = "power cap"
+CAP = "hours under a power cap"  # its case, and its trace
 
 
 def new_watch(job: Job) -> Tree:
