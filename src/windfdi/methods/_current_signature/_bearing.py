@@ -3,7 +3,6 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from windfdi.core._types import Array, Tree
 from windfdi.methods._current_signature._evidence import History, Verdict, highest, strongest
@@ -13,7 +12,7 @@ from windfdi.residuals._currents._phases import Values, hann, phases_of
 RATE = 16  # samples of the modulation in each cycle
 # Cycles in a spectrum, and the power over the median nearby that noise alone gives a line about once in 10¹¹ bins.
 SPECTRA = {28: 65.0, 52: 45.0}
-EVERY = 3  # cycles between two spectra
+EVERY = 4  # cycles between two spectra
 BAND = (0.6, 4.0)  # of the grid frequency: defect frequencies are three to seven times the shaft's
 NEARBY = 0.8  # of the grid frequency, on each side
 FLUX_MODE = (0.88, 1.04)  # where the stator's own flux rings. It has a lower sideband only, and a bearing has both.
@@ -31,11 +30,12 @@ def _thinned(windows: Values) -> Values:
 
 def measure(cycles: Cycles) -> dict[str, Values]:
     """The currents' slowly turning envelopes, and the slip and the shaft's speed where the signals show them."""
-    counted = cycles.first + np.arange(len(cycles.ends))
-    stator = cycles.windows(cycles.vector("stator_current", 2), 2) * np.exp(
-        -1j * cycles.turn * np.arange(2 * cycles.rows)
+    counted, turning = (
+        cycles.first + np.arange(len(cycles.ends)),
+        np.exp(-1j * cycles.turn * np.arange(2 * cycles.rows)),
     )
-    envelopes = [_thinned(stator) * np.exp(-1j * cycles.turn * cycles.rows * counted)[:, None]]
+    stator = _thinned(cycles.windows(cycles.vector("stator_current", 2), 2) * turning)
+    envelopes = [stator * np.exp(-1j * cycles.turn * cycles.rows * counted)[:, None]]
     slip = shaft = np.full(len(counted), np.nan)
     if cycles.has("rotor_current"):
         envelopes.append(_thinned(cycles.windows(cycles.vector("rotor_current", 2), 2)))
@@ -46,80 +46,105 @@ def measure(cycles: Cycles) -> dict[str, Values]:
         "bearing.envelopes": np.stack(envelopes, axis=1),
         "bearing.slip": slip,
         "bearing.shaft": shaft,
-        "bearing.due": counted % EVERY == 0,
+        "bearing.alias": np.full(len(counted), 2 * np.pi / cycles.turn % 6),
+        "bearing.due": counted % EVERY == EVERY - 1,
     }
 
 
-class _Line(NamedTuple):
-    """The most significant line that nothing else explains. Its frequency is in multiples of the grid's."""
+class _Lines(NamedTuple):
+    """In each spectrum, the clearest line that nothing else explains. Frequencies are multiples of the grid's."""
 
-    level: float = np.nan  # its amplitude over the least that counts
-    depth: float = np.nan  # of the modulation
-    frequency: float = np.nan
-    rivals: int = 0  # other lines at least a third as deep
-
-
-def _spectra(envelopes: Values) -> Array:
-    """The depth of modulation by frequency: by the stator's upper sideband, the amplitudes, and each angle."""
-    steps = np.log(envelopes[:, 1:] / envelopes[:, :-1])  # steps, so that a change of load does not leak far
-    channels = np.concatenate([steps[:1], steps.real.mean(axis=0, keepdims=True), steps.imag])
-    window, length = hann(channels.shape[1]), envelopes.shape[1]
-    spectra = np.abs(np.fft.fft((channels - (channels @ window)[:, None]) * window, length)[:, : length // 2])
-    return np.asarray(spectra / np.sin(np.pi * np.maximum(np.arange(length // 2), 1) / length))
+    level: Array  # its amplitude over the least that counts
+    depth: Array  # of the modulation
+    frequency: Array
+    rivals: Array  # other lines at least a third as deep
 
 
-def _explained(slip: float, shaft: float) -> Array:
-    """Where a sound machine has lines besides the grid's: at multiples of the slip and of the shaft's speed."""
-    if np.isnan(slip) and shaft > 0:  # the nearest synchronous speed gives the number of pole pairs
-        slip = abs(1 - shaft * max(round(1 / shaft), 1))
-    return np.concatenate([slip * SLIP_ORDERS, shaft * np.arange(1, 3)])
+def _modulations(history: History) -> Array:
+    """The steps of the currents' relative amplitude and of the stator current's angle, shape (cycles, 2, RATE).
+
+    Steps, so that a change of load does not leak far into a spectrum.
+    """
+    envelopes = history["bearing.envelopes"]
+    ratios = envelopes / np.concatenate([np.roll(envelopes[..., -1:], 1, axis=0), envelopes[..., :-1]], axis=-1)
+    ratios[0] = np.nan
+    return np.stack([np.log(np.abs(ratios)).mean(axis=1), np.angle(ratios[:, 0])], axis=1)
 
 
-def _strongest_line(envelopes: Values, slip: float, shaft: float) -> _Line:
-    if not np.isfinite(envelopes).all():
-        return _Line()
-    spectra, cycles = _spectra(envelopes), envelopes.shape[1] // RATE
+def _spectra(steps: Array) -> Array:
+    """The depth of modulation by frequency: in the upper sideband, in the amplitude, and in the angle."""
+    length = steps.shape[-1]
+    window = hann(length)
+    amplitude, angle = np.moveaxis(np.fft.rfft((steps - (steps @ window)[..., None]) * window), 1, 0)
+    spectra = np.abs(np.stack([amplitude + 1j * angle, amplitude, angle], axis=1))
+    return np.asarray(spectra / np.sin(np.pi * np.maximum(np.arange(length // 2 + 1), 1) / length))
+
+
+def _explained(slip: Array, shaft: Array, alias: Array) -> Array:
+    """Where a sound machine has lines besides the grid's: at multiples of the slip and of the shaft's speed.
+
+    A logger without a filter also folds every sixth harmonic back, to `alias` and its mirror image.
+    """
+    pole_pairs = np.maximum(np.rint(1 / shaft), 1)  # by the nearest synchronous speed
+    slip = np.where(np.isnan(slip), np.abs(1 - shaft * pole_pairs), slip)
+    return np.concatenate(
+        [np.outer(slip, SLIP_ORDERS), np.outer(shaft, (1, 2)), np.column_stack([alias, 6 - alias])], axis=1
+    )
+
+
+def _clearest(spectra: Array, cycles: int, explained: Array) -> _Lines:
     bins, nearby = np.arange(cycles // 6, int(BAND[1] * cycles)), int(NEARBY * cycles)
-    around = sliding_window_view(np.pad(spectra, ((0, 0), (nearby, 0)), "reflect"), 2 * nearby + 1, axis=1)
-    floor = np.sort(around[:, bins[::4]], axis=-1)[..., nearby].repeat(4, axis=1)[:, : len(bins)]
-    below, depth, above = (spectra[:, bins + offset] for offset in (-1, 0, 1))
+    around = np.abs(bins[::6, None] + 3 + np.arange(-nearby, nearby + 1))
+    floor = np.sort(spectra[..., around], axis=-1)[..., nearby].repeat(6, axis=-1)[..., : len(bins)]
+    below, depth, above = (spectra[..., bins[0] + offset : bins[-1] + 1 + offset] for offset in (-1, 0, 1))
     frequency = (bins + 2 * (above - below) / (below + 2 * depth + above)) / cycles
-    level = depth / floor / np.sqrt(SPECTRA[cycles])
-    harmonic = np.rint(frequency)  # the second is strong, and spreads as it comes and goes
-    lines = depth > np.maximum(np.maximum(below, above), SMALLEST)
+    level, harmonic = depth / floor / np.sqrt(SPECTRA[cycles]), np.rint(frequency)
+    lines = (depth > np.maximum(np.maximum(below, above), SMALLEST)) & (level > 0.4)
+    # The second harmonic is strong, and spreads as it comes and goes.
     lines &= np.abs(frequency - harmonic) * cycles > np.where(harmonic == 2, 2.0, 0.4)
-    lines[1:] &= (frequency[1:] < FLUX_MODE[0]) | (frequency[1:] > FLUX_MODE[1])
-    explained = (np.abs(frequency[..., None] - _explained(slip, shaft)) * cycles < 0.4).any(axis=-1)
-    candidates = np.where(lines & ~explained & (frequency > BAND[0]), level, 0)
-    best = np.unravel_index(candidates.argmax(), candidates.shape)
-    multiple = frequency / frequency[best]
-    rivals = lines & (level > 0.8) & (np.abs(multiple - np.rint(multiple)) > 0.03) & (depth > depth[best] / 3)
-    return _Line(candidates[best], depth[best], frequency[best], int(rivals[best[0]].sum()))
+    ringing = (frequency > FLUX_MODE[0]) & (frequency < FLUX_MODE[1])
+    ringing[:, 0] &= depth[:, 0] < 0.4 * depth[:, 1]
+    lines &= ~ringing
+    candidates = lines & (frequency > BAND[0])
+    gaps = np.abs(frequency[candidates][:, None] - explained[np.nonzero(candidates)[0]])
+    deep = depth[candidates][:, None] > 0.005  # such a line at slip frequency blurs the slip's estimate
+    candidates[candidates] = ~(gaps < 0.4 / cycles + 0.05 * deep).any(axis=1)
+    scores, each = np.where(candidates, level, 0), np.arange(len(spectra))
+    channel, place = np.unravel_index(scores.reshape(len(each), -1).argmax(axis=1), scores.shape[1:])
+    best_depth, best_frequency = depth[each, channel, place], frequency[each, channel, place]
+    multiple = frequency[each, channel] / best_frequency[:, None]
+    rivals = (lines & (level > 0.8))[each, channel] & (np.abs(multiple - np.rint(multiple)) > 0.03)
+    rivals &= depth[each, channel] > best_depth[:, None] / 3
+    overtone = (best_frequency > 2 * FLUX_MODE[0]) & (best_frequency < 2 * FLUX_MODE[1])
+    overtone &= np.where(ringing & (level > 1), depth, 0).max(axis=(1, 2)) > 5 * best_depth
+    return _Lines(scores[each, channel, place], best_depth, best_frequency, rivals.sum(axis=1) + overtone)
 
 
-def _lines(history: History, cycles: int) -> Array:
-    """The fields of `_Line` for each new cycle, NaN where no spectrum is due or none can be trusted."""
-    slip, shaft = (history.mean(history[f"bearing.{name}"], cycles) for name in ("slip", "shaft"))
-    due = history.now(history["bearing.due"]) > 0
-    if "slot.line" in history:  # a machine with lines of its own, which only its speed could tell from a bearing's
-        due &= np.isfinite(slip) | np.isfinite(shaft) | np.isnan(history.last(history["slot.line"], cycles)).all(axis=1)
+def _lines(history: History) -> _Lines:
+    """For each length of spectrum and each new cycle; NaN where no spectrum is due or none can be trusted."""
+    found, steps = np.full((len(_Lines._fields), len(SPECTRA), history.count), np.nan), None
     loaded = np.abs(history["stator_current.positive"]) ** 2 > 0.8 * history["stator_current.power"]
-    due &= history.last(loaded, cycles).all(axis=1)
-    recent = history.last(history["bearing.envelopes"], cycles)
-    found = np.full((history.count, len(_Line._fields)), np.nan)
-    for index in np.flatnonzero(due):
-        envelopes = recent[index].swapaxes(1, 2).reshape(recent.shape[1], -1)
-        found[index] = _strongest_line(envelopes, slip[index], shaft[index])
-    return found.T
+    for row, cycles in enumerate(SPECTRA):
+        slip, shaft = (history.mean(history[f"bearing.{name}"], cycles) for name in ("slip", "shaft"))
+        due = (history.now(history["bearing.due"]) > 0) & history.last(loaded, cycles + 1).all(axis=1)
+        if "slot.line" in history:  # a machine with lines of its own, which only its speed tells from a bearing's
+            due &= np.isfinite(slip) | np.isfinite(shaft) | np.isnan(history.last(history["slot.line"], cycles)).all(1)
+        if due.any():
+            steps = _modulations(history) if steps is None else steps
+            spectra = _spectra(history.last(steps, cycles)[due].swapaxes(2, 3).reshape(-1, 2, cycles * RATE))
+            lines = _clearest(
+                spectra, cycles, _explained(slip[due], shaft[due], history.now(history["bearing.alias"])[due])
+            )
+            found[:, row, due] = np.where(np.isfinite(spectra[:, 0, 0]), lines, np.nan)
+    return _Lines(*found)
 
 
 def learn(histories: list[History]) -> Tree:
-    level, depth, *_ = np.concatenate([_lines(history, cycles) for history in histories for cycles in SPECTRA], axis=1)
-    return {"depth": highest(depth[level > 0.9])}
+    return {"depth": max(highest(lines.depth[lines.level > 0.9]) for lines in map(_lines, histories))}
 
 
 def judge(history: History, cycles: Cycles, learned: Tree | None) -> list[Verdict]:
-    levels, depths, frequencies, rivals = np.stack([_lines(history, length) for length in SPECTRA], axis=1)
+    levels, depths, frequencies, rivals = _lines(history)
     if learned and learned["depth"]:
         levels = np.minimum(levels, depths / (2 * learned["depth"]))
     levels *= rivals == 0  # a forest of lines is some other fault, or the machine's own
@@ -136,4 +161,6 @@ def judge(history: History, cycles: Cycles, learned: Tree | None) -> list[Verdic
 
     untested = f"it takes {min(SPECTRA) + 3} cycles under load, and for a real machine its speed or its rotor currents"
     signals = phases_of("stator_current")
-    return [Verdict("generator_bearing", level, lag, 100 * depth, describe, signals, untested, patience=10)]
+    # Without the speed, a line could as well lie at a multiple of the slip.
+    doubts = () if cycles.has("rotor_current") or cycles.has("generator_speed") else ("rotor_side_converter",)
+    return [Verdict("generator_bearing", level, lag, 100 * depth, describe, signals, untested, (), doubts, 10)]

@@ -41,8 +41,7 @@ def measure(cycles: Cycles) -> dict[str, Values]:
     rotor = cycles.windows(cycles.vector("rotor_current", WINDOW), WINDOW) if cycles.has("rotor_current") else stator
     clean = fundamental[:, None] * np.exp(1j * cycles.turn * np.arange(windows.shape[1]))
     grid_power, stator_power = 1.5 * (voltage * grid.conj()).real, 1.5 * (clean * stator.conj()).real
-    # The grid side passes on −slip times the stator's power; the sign makes generated power positive.
-    slip, sign = -grid_power.mean(axis=1) / stator_power.mean(axis=1), np.sign(stator_power.mean(axis=1))
+    slip = -grid_power.mean(axis=1) / stator_power.mean(axis=1)  # the grid side passes on the rotor's power
 
     def ripple(values: Array) -> Values:
         lines = phasors(values - values.mean(axis=1, keepdims=True), cycles.turn, ORDERS).T
@@ -50,7 +49,7 @@ def measure(cycles: Cycles) -> dict[str, Values]:
 
     omega = 2 * np.pi * cycles.grid.frequency * np.array(ORDERS)
     return measured | {
-        "dc_link.power": ripple(sign[:, None] * (grid_power + slip[:, None] * stator_power)),
+        "dc_link.power": ripple(grid_power + slip[:, None] * stator_power),
         "dc_link.per_farad": -1j * omega * mean[:, None] * ripple(windows) / (1 + 1j * omega * TIME_CONSTANT),
         "dc_link.rotor": ripple(np.abs(rotor) ** 2),
         "dc_link.voltage": np.abs(fundamental) * np.sqrt(1.5),
@@ -74,8 +73,8 @@ def _capacitance(history: History, cycles: int) -> tuple[Array, Array]:
     capacitance = dot(left, right) / dot(left, left)
     rest = right - capacitance[:, None] * left
     error = 1.25 / np.sqrt(dot(left, left) * cycles)
-    fits = (dot(rest, rest) < WORST_FIT**2 * dot(power, power)) & (capacitance > 0) & (error < 0.1)
-    return np.where(fits, capacitance, np.nan), error
+    fits = (dot(rest, rest) < WORST_FIT**2 * dot(power, power)) & (error < 0.1)
+    return np.where(fits, np.abs(capacitance), np.nan), error  # its sign is that of the current sensors
 
 
 def learn(histories: list[History]) -> Tree:
@@ -101,7 +100,8 @@ def first_guess(history: History) -> Tree:
         name in history and abs(history.now(history[name])[first] / nominal[key] - 1) < 0.04
         for name, key in ratings.items()
     ):
-        note = f"The voltages are those of the 2 MW turbine, so its DC link of {nominal['capacitance'] * 1e3:g} mF is assumed."
+        millifarads = nominal["capacitance"] * 1e3
+        note = f"The voltages are those of the 2 MW turbine, so its DC link of {millifarads:g} mF is assumed."
         return guess | {"capacitance": nominal["capacitance"], "note": note}
     return guess | {"note": "The DC link is compared with its first cycles, so only a change can show."}
 
@@ -128,4 +128,5 @@ def judge(history: History, cycles: Cycles, learned: Tree | None) -> list[Verdic
 
     size = 100 * (1 - 1 / growth if by_ripple else losses[0])
     untested = "there is too little ripple, or too few cycles, to measure the capacitors"
-    return [Verdict("dc_link", level, lag, size, describe, ("dc_voltage",), untested, patience=AVERAGES[0])]
+    doubts = ("rotor_side_converter", "grid") if by_ripple else ()
+    return [Verdict("dc_link", level, lag, size, describe, ("dc_voltage",), untested, (), doubts, AVERAGES[0])]

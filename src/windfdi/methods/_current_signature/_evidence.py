@@ -60,7 +60,8 @@ class Verdict:
     level: Array  # the statistic over its threshold; NaN where the test could not be made
     lag: Array | float  # cycles from a fault's onset to its detection
     size: Array
-    describe: Callable[[int], dict[str, Any]]  # the kind and other fields of an alarm at one new cycle
+    # The kind and other fields of an alarm at one new cycle. If `tentative`, an earlier detail and extra stand.
+    describe: Callable[[int], dict[str, Any]]
     signals: Sequence[str]
     untested: str = "the recording is too short"  # the reason, should `level` never be a number
     explains: Sequence[str] = ()  # components whose tests this fault upsets

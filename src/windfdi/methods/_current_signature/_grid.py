@@ -48,7 +48,7 @@ def judge(history: History, cycles: Cycles, learned: Tree | None) -> list[Verdic
     unbalance = history.last(np.abs(negative / positive), CYCLES).min(axis=1)
     noise = history.median(history["grid_voltage.noise"] / np.abs(positive), CYCLES)
     depth = depths.max(axis=1)
-    sagging = depth > np.maximum(SAG / 2, 1.5 * unbalance)
+    sagging = depth > SAG / 2
 
     def describe(index: int) -> dict[str, Any]:
         if not sagging[index]:

@@ -11,6 +11,7 @@ from windfdi.residuals._currents._phases import AXES, Values
 
 SECOND_HARMONIC = 0.04  # of the fundamental; a lost half-wave gives some 0.2
 CYCLES = 7
+CLAMPED = 4  # cycles in a row: a deep sag of one phase stills a leg too, and must be named first
 
 
 def measure(cycles: Cycles) -> dict[str, Values]:
@@ -31,9 +32,9 @@ def judge(history: History, cycles: Cycles, learned: Tree | None) -> list[Verdic
     noise = 3 * history.median(history["grid_current.noise"], CYCLES)
     limit = SECOND_HARMONIC * history.median(np.abs(lines["positive"]), CYCLES) + noise
     # The stator's decaying flux gives a direct current as well, but then no phase stands still.
-    clamp = history.last(history["grid_current.stillness"], 3).min(axis=-1) * CLAMP
+    clamp = history.last(history["grid_current.stillness"], CLAMPED).min(axis=-1) * CLAMP
     lopsided = np.minimum(second, np.abs(steady) / 2) / limit
-    level, lag = strongest([clamp.max(axis=1), lopsided], (3, CYCLES / 2 + 1))
+    level, lag = strongest([clamp.max(axis=1), lopsided], (CLAMPED, CYCLES / 2 + 1))
     by_lines = cycles.grid.sense * np.abs((steady[:, None] * AXES.conj()).real).argmax(axis=1) % 3
     phase = np.where(clamp.max(axis=1) > 1, clamp.argmax(axis=1), by_lines)
     return [open_switch("grid_current", level, lag, phase, half_waves(history, "grid_current", 3), CYCLES)]

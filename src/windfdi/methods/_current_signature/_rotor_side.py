@@ -25,7 +25,9 @@ def measure(cycles: Cycles) -> dict[str, Values]:
     if not cycles.has("rotor_current"):
         return {}
     length = np.abs(cycles.windows(cycles.vector("rotor_current", 1), 1))
-    return measure_legs(cycles, "rotor_current") | {"rotor_current.shortest": np.quantile(length, 0.1, axis=1)}
+    return measure_legs(cycles, "rotor_current") | {
+        "rotor_current.shortest": np.sort(length, axis=1)[:, cycles.rows // 10]
+    }
 
 
 def judge(history: History, cycles: Cycles, learned: Tree | None) -> list[Verdict]:

@@ -9,8 +9,8 @@ from windfdi.methods._current_signature._evidence import History, Verdict
 from windfdi.residuals._currents._cycles import Cycles
 from windfdi.residuals._currents._phases import Values, phases_of
 
-PARTS = 8  # of a cycle; two of them make the stretch in which a clamp is looked for
-CLAMP = 0.12  # a clamped phase's RMS over the movement of the other two
+PARTS = 8  # of a cycle; a clamp must last two in a row, so that a jump between two recordings is none
+CLAMP = 0.15  # a clamped phase's RMS over the movement of the other two
 CONVERTERS = {"rotor_current": "rotor_side_converter", "grid_current": "grid_side_converter"}
 
 
@@ -22,14 +22,14 @@ def measure_legs(cycles: Cycles, quantity: str) -> dict[str, Values]:
     across = (others - next_others) / np.sqrt(3)
 
     def means(values: Array) -> Array:
-        sums = np.add.reduceat(values, edges[:-1], axis=-1)
-        return np.asarray((sums[..., 1:] + sums[..., :-1]) / (edges[2:] - edges[:-2]))
+        return np.asarray(np.add.reduceat(values, edges[:-1], axis=-1) / np.diff(edges))
 
     # A dead sensor reads zero too, but then the other two do not cancel.
-    still = np.maximum(means(phases**2), means((others + next_others) ** 2) / 4)
-    moving = np.maximum(means(across**2) - means(across) ** 2, 0)
+    power = means(across**2)
+    still = np.maximum(means(phases**2), means((others + next_others) ** 2) / 4) + 1e-8 * power
+    stillness = np.sqrt(np.maximum(power - means(across) ** 2, 0) / still)
     return {
-        f"{quantity}.stillness": np.sqrt(moving / (still + 1e-8 * means(across**2))).max(axis=-1).T,
+        f"{quantity}.stillness": np.minimum(stillness[..., 1:], stillness[..., :-1]).max(axis=-1).T,
         f"{quantity}.mean": phases.mean(axis=-1).T,
         f"{quantity}.size": np.abs(phases).mean(axis=-1).T,
     }
@@ -48,7 +48,8 @@ def open_switch(quantity: str, level: Array, lag: Array, phase: Values, asymmetr
         if abs(own[index]) > 0.2:
             extra["polarity"] = -int(np.sign(own[index]))
             detail += f", whose {'positive' if own[index] < 0 else 'negative'} half-wave is cut"
-        return {"kind": "open_switch", "unit": "%", "extra": extra, "detail": f"{detail}. The size is the share lost."}
+        detail += ". The size is the share of the half-wave lost."
+        return {"kind": "open_switch", "unit": "%", "extra": extra, "detail": detail, "tentative": len(extra) == 1}
 
     upset = ("grid_side_converter", "stator_winding", "dc_link", "generator_bearing")
     size = 200 * np.abs(own) / (1 + np.abs(own))

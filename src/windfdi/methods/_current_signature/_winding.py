@@ -110,7 +110,11 @@ def _level(history: History, negative: Values, cycles: int, limit: Limit, health
     allowed = np.maximum(
         limit.of_load * np.abs(history["stator_current.positive"]), limit.of_harmonics * _harmonics(history)
     )
-    noise = 6 * history.median(history["stator_current.noise"], cycles) / np.sqrt(cycles)
+    noise = history.median(history["stator_current.noise"], cycles)
+    if "grid_voltage.noise" in history:  # the voltage's noise comes in through the current that it seems to drive
+        admittance = _largest_admittance(history, cycles, None)
+        noise = np.hypot(noise, admittance * history.median(history["grid_voltage.noise"], cycles) / 3)
+    noise = 6 * noise / np.sqrt(cycles)
     return np.asarray(np.abs(negative) / np.maximum(history.median(allowed, cycles), np.maximum(noise, 1.4 * healthy)))
 
 
@@ -154,17 +158,13 @@ def judge(history: History, cycles: Cycles, learned: Tree | None) -> list[Verdic
     phases = cycles.grid.sense * np.argmax((-negative[:, None] * AXES).real, axis=1) % 3 + 1
 
     def describe(index: int) -> dict[str, Any]:
-        fields: dict[str, Any] = {
-            "kind": "short_circuit",
-            "unit": "A",
-            "detail": "The size is negative-sequence current.",
-        }
+        fields: dict[str, Any] = {"kind": "short_circuit", "unit": "A"}
         if has_voltage or mirror[index] > 1:
             fields["alternatives"] = ()
+        detail, phase = "The size is the negative-sequence current.", int(phases[index])
         if (has_voltage or loaded[index]) and not sharp_level[index] < 1:
-            phase = int(phases[index])
-            fields |= {"extra": {"phase": phase}, "detail": f"Most likely on phase L{phase}. {fields['detail']}"}
-        return fields
+            return fields | {"extra": {"phase": phase}, "detail": f"Most likely on phase L{phase}. {detail}"}
+        return fields | {"detail": detail, "tentative": True}
 
     signals = phases_of("stator_current") + (phases_of("grid_voltage") if has_voltage else ())
     return [

@@ -12,7 +12,7 @@ from windfdi.core._mseoa import minimise
 from windfdi.core._types import Array, Tree
 from windfdi.methods._ica_attention._ica import IcaModel
 
-WINDOW = 8  # frames
+WINDOW = 6  # frames
 NETWORKS = ("attention", "cnn", "multiscale-cnn")
 MOST_WINDOWS = 20_000
 # The search box of MSEOA: the logarithms of the learning rate and the weight decay, and the jitter.

@@ -12,7 +12,7 @@ from windfdi.core._types import Array
 COMPONENTS = 5
 CANDIDATES = 8  # independent components that the five are picked from
 LEADING = COMPONENTS + 2  # the classifier's first inputs: the components, I² and SPE
-FEWEST_FRAMES = 40
+FEWEST_FRAMES = 30
 MOST_FRAMES = 5000
 FOLDS = 5
 CONFIDENCE = 0.99

@@ -17,13 +17,14 @@ KINDS = {
     "grid": "voltage_sag",
     "generator_bearing": "vibration",
 }
+HOLD = 5  # frames in a row that a verdict must last
 DOUBT = 0.1  # a phase with this share of its condition's probability is listed as an alternative
 
 
 def condition_of(label: str) -> str:
-    """The three phases' sensors of one current are one condition."""
+    """All current sensors are one condition."""
     signal = parse_signal(label)
-    return f"{signal.quantity} sensor" if signal and signal.phase else label
+    return "current_sensor" if signal and signal.phase and signal.unit == "A" else label
 
 
 def by_condition(labels: Sequence[str], probabilities: Array) -> tuple[list[str], Array]:
@@ -40,3 +41,9 @@ def verdict(labels: Sequence[str], probabilities: Array) -> list[str]:
         return []
     mean = probabilities.mean(axis=0) * [condition_of(label) == conditions[least.argmax()] for label in labels]
     return [labels[index] for index in np.argsort(-mean) if mean[index] >= min(DOUBT * mean.sum(), mean.max())]
+
+
+def conditions_named(labels: Sequence[str], probabilities: Array) -> list[str]:
+    """The faulty conditions that the windows of one recording raise findings for, in order."""
+    verdicts = (verdict(labels, probabilities[end - HOLD : end]) for end in range(HOLD, len(probabilities) + 1))
+    return list(dict.fromkeys(condition_of(named[0]) for named in verdicts if named and named[0] != HEALTHY))

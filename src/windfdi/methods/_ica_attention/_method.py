@@ -21,12 +21,11 @@ from windfdi.methods._ica_attention._classifier import (
     windows_of,
 )
 from windfdi.methods._ica_attention._ica import FEWEST_FRAMES, IcaModel, fit_ica
-from windfdi.methods._ica_attention._labels import HEALTHY, KINDS, UNNAMED, condition_of, verdict
-from windfdi.methods._ica_attention._variables import FRAME, HOP, all_frames, frames_of, monitored
+from windfdi.methods._ica_attention._labels import HEALTHY, HOLD, KINDS, UNNAMED, condition_of, verdict
+from windfdi.methods._ica_attention._variables import FRAME, HOP, LONG_FRAME, all_frames, frames_of, monitored
 from windfdi.residuals._currents._cycles import Cycles, cut, new_cutter
 from windfdi.residuals._currents._phases import unsuitable
 
-HOLD = 6  # frames in a row that a verdict must last
 REJOIN = 2.0  # s
 
 
@@ -68,7 +67,7 @@ class IcaAttention(Method):
             if len(frames) >= WINDOW
         ]
         if lost := sorted(set(labels) - {example.label for example in examples}):
-            cycles = FRAME + HOP * (WINDOW - 1)
+            cycles = LONG_FRAME + HOP * (WINDOW - 1)
             raise NotEnoughDataError(
                 f"'{lost[0]}' has no recording with {cycles} unbroken cycles of a 50 or 60 Hz grid."
             )
@@ -113,7 +112,7 @@ class IcaAttention(Method):
 
     @np.errstate(invalid="ignore")
     def update(self, chunk: Track) -> None:
-        for cycles in cut(self.state["cutter"], chunk, self._signals, self.layout.step, FRAME):
+        for cycles in cut(self.state["cutter"], chunk, self._signals, self.layout.step, LONG_FRAME):
             if not cycles.first:
                 self.state.update(frames=None, votes=None)
             ending, frames = frames_of(cycles)
@@ -158,7 +157,7 @@ class IcaAttention(Method):
             held = recent[index : index + HOLD]
             if np.isfinite(held).all():
                 counted = cycles.first + cycle + 1
-                lag = counted if counted <= FRAME + HOP * (WINDOW * bool(self._classifier) + HOLD - 1) else reach
+                lag = counted if counted <= LONG_FRAME + HOP * (WINDOW * bool(self._classifier) + HOLD - 1) else reach
                 self._decide(labels, held, cycles.known[cycle], times[index] - lag * cycles.period + cycles.step)
 
     def _decide(self, labels: Sequence[str], held: Array, time: float, onset: float) -> None:

@@ -8,9 +8,11 @@ import pywt
 from windfdi.core._recording import Recording
 from windfdi.core._types import Array
 from windfdi.residuals._currents._cycles import Cycles, cut, new_cutter
-from windfdi.residuals._currents._phases import CURRENTS, Values, hann, has_phases, park_vector, phases_of
+from windfdi.residuals._currents._phases import CURRENTS, Values, hann, has_phases, park_vector, phases_of, phasors
 
 FRAME, HOP = 4, 2  # grid cycles
+LONG_FRAME = 24  # for the lines between the harmonics, which are weak and may lie close to one
+BETWEEN = np.array([0.2, 0.6, 0.85, 1.05, 2.0, 4.0])  # the edges of their bands
 THREE_PHASE = (*CURRENTS, "grid_voltage")
 SCALARS = ("power", "reactive_power", "dc_voltage", "generator_speed")
 EDGES = np.array([0.5, 1.5, 2.5, 3.5, 5.5, 8.5, 16.5, np.inf])  # of the bands, in multiples of the grid frequency
@@ -60,10 +62,29 @@ def _balance(phases: Array) -> Array:
     return np.concatenate([levels, np.abs(shares)]).T
 
 
+def _interharmonics(windows: Array, turn: float) -> Array:
+    """How far the highest line that is no harmonic stands above the noise, in each band and in the upper two."""
+    length = windows.shape[-1]
+    orders = np.fft.rfftfreq(length) * 2 * np.pi / turn
+    spectrum = np.abs(np.fft.rfft(np.diff(windows, prepend=windows[:, :1]) * hann(length)))
+    kept = (orders >= BETWEEN[0]) & (orders < BETWEEN[-1]) & (np.abs(orders - 2) > 1.5 / LONG_FRAME)
+    spectrum, bands = spectrum[:, kept] / orders[kept], np.searchsorted(BETWEEN, orders[kept], side="right") - 1
+    peaks = [spectrum[:, bands == band].max(axis=1) for band in range(len(BETWEEN) - 1)]
+    floor = np.median(spectrum, axis=1) + 1e-12
+    return np.log(np.column_stack([*peaks, np.maximum(*peaks[-2:])]) / floor[:, None] + 0.1)
+
+
+def _unbalance(vector: Values, turn: float) -> Array:
+    """The negative sequence's size and direction against the positive: a level alone cannot show two causes cancelling."""
+    positive, negative = phasors(vector, turn, (1, -1))
+    shares = negative * positive / (np.abs(positive) ** 2 + 1e-12)
+    return np.arcsinh(100 * np.column_stack([shares.real, shares.imag]))
+
+
 def frames_of(cycles: Cycles) -> tuple[Values, Array]:
     """The new cycles that end a frame, and the variables of each frame; NaN where rows are missing."""
     counted = cycles.first + 1 + np.arange(len(cycles.ends))
-    ending = np.flatnonzero((counted >= FRAME) & (counted % HOP == 0))
+    ending = np.flatnonzero((counted >= LONG_FRAME) & (counted % HOP == 0))
     if not len(ending):
         return ending, np.empty((0, 0))
     levels, columns = int(np.log2(cycles.rows / 2 / KEPT_ORDER)), []
@@ -77,14 +98,19 @@ def frames_of(cycles: Cycles) -> tuple[Values, Array]:
             windows = park_vector(
                 windows, cycles.grid.voltage_sense if quantity == "grid_voltage" else cycles.grid.sense
             )
+            columns.append(_unbalance(windows, cycles.turn))
         columns.append(_levels(windows, cycles.turn))
+    # Denoising would leave these bands as they are.
+    for quantity in filter(cycles.has, ("stator_current", "rotor_current")):
+        length = np.abs(cycles.vector(quantity, LONG_FRAME))
+        columns.append(_interharmonics(cycles.windows(length, LONG_FRAME)[ending], cycles.turn))
     return ending, np.concatenate(columns, axis=1)
 
 
 def all_frames(recording: Recording, signals: Sequence[str]) -> list[Array]:
     """A whole recording's variables, one array for each stretch without a hole."""
     stretches: list[list[Array]] = []
-    for cycles in cut(new_cutter(), recording.track, signals, recording.layout.step, FRAME):
+    for cycles in cut(new_cutter(), recording.track, signals, recording.layout.step, LONG_FRAME):
         if not cycles.first:
             stretches.append([])
         stretches[-1].extend(frames_of(cycles)[1])

@@ -1,5 +1,6 @@
 """Cutting a stream of rows into whole grid cycles, in the same places however the rows arrive."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -14,6 +15,7 @@ from windfdi.residuals._currents._phases import Grid, Values, find_grid, has_pha
 LOCK_SECONDS = 0.1  # whole cycles of both 50 and 60 Hz
 BRIDGED_SECONDS = 0.001  # a shorter hole is filled with the last reading
 BREAK_SECONDS = 0.02  # a longer step in time begins a new stretch
+ENOUGH_ROWS = 96  # in a cycle; faster recordings are averaged down toward this
 MOST_CYCLES = 256  # at once, which bounds the memory that windows take
 
 
@@ -112,23 +114,30 @@ def _lock(state: Tree, names: Sequence[str], step: float, memory: int) -> bool:
         exact_step = float(time[-1] - time[0]) / (length - 1)  # rounded time stamps spoil a single step
         if grid := find_grid(dict(zip(names, _bridged(values, step), strict=True)), exact_step):
             state.update(grid=list(grid), step=exact_step, locked=float(time[-1]))
-            before = np.full((len(names) + 1, (memory + 1) * _rows_per_cycle(state)), np.nan)
+            before = np.full((len(names) + 1, (memory + 1) * math.prod(_rows_per_cycle(state))), np.nan)
             state["rows"] = np.concatenate([before, state["rows"]], axis=1)
             return True
         state["rows"] = state["rows"][:, length:]
     return False
 
 
-def _rows_per_cycle(state: Tree) -> int:
-    return round(1 / float(state["grid"][0] * state["step"]))
+def _rows_per_cycle(state: Tree) -> tuple[int, int]:
+    """The rows of a cycle after averaging, and how many recorded rows go into each."""
+    recorded = 1 / float(state["grid"][0] * state["step"])
+    merged = max(int(recorded / ENOUGH_ROWS), 1)
+    return round(recorded / merged), merged
 
 
 def _whole_cycles(state: Tree, names: Sequence[str], memory: int) -> Iterator[Cycles]:
-    rows = _rows_per_cycle(state)
-    before = (memory + 1) * rows  # one more, so that a hole at the edge is bridged as it would be in the middle
-    while count := min((state["rows"].shape[1] - before) // rows, MOST_CYCLES):
-        table = state["rows"][:, : before + count * rows]
-        ends, first = table[0, before + rows - 1 :: rows], state["done"]
-        state.update(rows=state["rows"][:, count * rows :], done=first + count)
-        signals = dict(zip(names, _bridged(table[1:], state["step"]), strict=True))
-        yield Cycles(signals, ends, np.maximum(ends, state["locked"]), first, rows, state["step"], Grid(*state["grid"]))
+    rows, merged = _rows_per_cycle(state)
+    recorded = rows * merged
+    before = (memory + 1) * recorded  # one more, so that a hole at the edge is bridged as it would be in the middle
+    while count := min((state["rows"].shape[1] - before) // recorded, MOST_CYCLES):
+        table = state["rows"][:, : before + count * recorded]
+        ends, first = table[0, before + recorded - 1 :: recorded], state["done"]
+        state.update(rows=state["rows"][:, count * recorded :], done=first + count)
+        values = _bridged(table[1:], state["step"])
+        if merged > 1:
+            values = values.reshape(len(names), -1, merged) @ np.full(merged, 1 / merged)
+        signals, known = dict(zip(names, values, strict=True)), np.maximum(ends, state["locked"])
+        yield Cycles(signals, ends, known, first, rows, state["step"] * merged, Grid(*state["grid"]))
