@@ -16,6 +16,7 @@ from windfdi.cli._list import list_all
 from windfdi.cli._output import note
 from windfdi.cli._simulate import simulate
 from windfdi.cli._studies import evaluate, reproduce
+from windfdi.cli._watch import watch
 from windfdi.core._errors import WindfdiError
 from windfdi.core._progress import progress_shown
 
@@ -26,7 +27,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 110},
 )
-for command in (demo, inspect, fit, diagnose, simulate, evaluate, reproduce):
+for command in (demo, inspect, fit, diagnose, watch, simulate, evaluate, reproduce):
     app.command()(command)
 app.command("list")(list_all)
 

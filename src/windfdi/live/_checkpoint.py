@@ -67,12 +67,17 @@ class StateFile:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    @property
+    def has_rows(self) -> bool:
+        """Whether an earlier run got as far as reading some."""
+        return bool(self.saved.get("session")) or self._has_pending_rows()
+
     def close(self) -> None:
         self.journal.close(remove=self._removable and self.journal.size == 0)
 
     def resume(self, layout: Layout, **settings: Any) -> Session:
         """A session for a new file of this layout, as the state was when opened. `settings` are `Session`'s."""
-        if any(kind is Entry.MESSAGE for kind, _ in self.pending()):
+        if self._has_pending_rows():
             raise WindfdiError(
                 f"{self.path}: `windfdi watch` was cut off with rows that are not yet in this state. "
                 "Run it once more with the same options; an empty input will do."
@@ -148,6 +153,9 @@ class StateFile:
             yield
         except DAMAGE as error:
             raise WindfdiError(f"{self.path}: this state file is damaged. {self._mend()}") from error
+
+    def _has_pending_rows(self) -> bool:
+        return not self._removable and any(kind is Entry.MESSAGE for kind, _ in self.pending())
 
     def _open(self) -> None:
         for partial in self.path.parent.glob(f".{glob.escape(self.path.name)}.[0-9]*.partial"):

@@ -152,7 +152,8 @@ class SensorChecks(Method):
             kind,
             time,
             onset=since,
-            rejoin=self._rejoin,
+            # A gain hides while the signal is near zero, so twins get longer.
+            rejoin=max(self._rejoin, 60.0) if kind == "bias" else self._rejoin,
             magnitude=value if np.isfinite(value) else None,
             unit=self.layout.unit(name) or None,
             signals=[name, *witnesses],

@@ -66,8 +66,7 @@ def run_surprise(
     rows, surprise = sensor.run - sensor.frozen, 0.0
     still = _at_rest(rule, sensor)
     saturated = rule.kind not in (WIND, VANE, AIR, TEMPERATURE) and _at_its_limit(rule, sensor)
-    # Had the shaft settled or met a limit, its other sensor would stand still too.
-    alone = rule.kind == SPEED and rule.partners[0] >= 0 and _alive(sensors[rule.partners[0]])
+    alone = rule.kind == SPEED and rule.partners[0] >= 0 and _left_behind(sensor, sensors[rule.partners[0]])
     saturated = saturated and not alone
 
     if not still and not saturated and _noisy(rule, sensor, settings):
@@ -105,6 +104,17 @@ def learn_ceiling(sensor: Record, sensors: Records, settings: Settings) -> None:
 @compiled
 def _alive(sensor: Record) -> bool:
     return sensor.present and not sensor.stuck and sensor.runs > 0 and sensor.run <= 4 * sensor.mean_run
+
+
+@compiled
+def _left_behind(speed: Record, partner: Record) -> bool:
+    """Whether the shaft's other sensor shows that it has neither settled nor met a limit.
+
+    The move that began the run is at least the reading's resolution, however many digits it has at this level.
+    """
+    if not (speed.anchored and _alive(partner) and _changing_freely(partner)):
+        return False
+    return abs(partner.value / speed.anchors[0] - 1) > 4 * speed.entry / abs(speed.value)
 
 
 @compiled

@@ -1,0 +1,121 @@
+"""Whatever is in a state or a model file, opening it gives a result or our own error."""
+
+import json
+import tracemalloc
+import zipfile
+from contextlib import suppress
+
+import numpy as np
+import pytest
+from live import stored_state
+from live.streams import watch
+
+import windfdi
+from windfdi.io._archive import check_alike, load_archive
+
+ROUNDS = 100
+ODD_VALUES = [None, True, -1, 2**70, 1e300, "x", [], [[]], {}, {"$float": "nan"}, {"$array": ["<f8", [0], 0]}]
+
+
+def places(node):
+    """Every (container, key) in a JSON tree, though only the first items of a long list."""
+    keys = node if isinstance(node, dict) else range(min(len(node), 3)) if isinstance(node, list) else ()
+    for key in keys:
+        yield node, key
+        yield from places(node[key])
+
+
+def write(path, manifest, arrays=b""):
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("manifest.json", manifest if isinstance(manifest, str) else json.dumps(manifest))
+        archive.writestr("arrays.bin", arrays)
+
+
+def mutants(good, path, rounds):
+    """Writes copies with one value changed or removed, and with true checksums, so that the change gets through."""
+    with zipfile.ZipFile(good) as archive:
+        text, arrays = archive.read("manifest.json"), archive.read("arrays.bin")
+    rng = np.random.default_rng(0)
+    for _ in range(rounds):
+        manifest = json.loads(text)
+        found = list(places(manifest))
+        node, key = found[rng.integers(len(found))]
+        choice = rng.integers(len(ODD_VALUES) + 1)
+        if choice == len(ODD_VALUES):
+            del node[key]
+        else:
+            node[key] = ODD_VALUES[choice]
+        write(path, manifest, arrays)
+        yield key, choice
+
+
+@pytest.fixture(scope="module")
+def model_file(tmp_path_factory):
+    path = tmp_path_factory.mktemp("model") / "farm.wfdi"
+    windfdi.fit(stored_state.recording("scada")).save(path)
+    return path
+
+
+@pytest.mark.parametrize("name", stored_state.STREAMS)
+def test_a_state_with_any_one_value_changed(name, tmp_path):
+    rows, refused = b"".join(stored_state.second_half(name).splitlines(keepends=True)[:400]), 0
+    (tmp_path / "good").write_bytes(stored_state.make(name))
+    for _ in mutants(tmp_path / "good", tmp_path / "state", ROUNDS):
+        try:
+            watch([rows], None, tmp_path / "state")
+        except windfdi.WindfdiError:
+            refused += 1
+    assert refused > ROUNDS / 4
+
+
+def test_a_model_with_any_one_value_changed(model_file, tmp_path):
+    recording, refused = stored_state.recording("scada").between(stop=600 * 200), 0
+    for _ in mutants(model_file, tmp_path / "model", ROUNDS):
+        try:
+            windfdi.diagnose(recording, windfdi.Model.load(tmp_path / "model"))
+        except windfdi.WindfdiError:
+            refused += 1
+    assert refused > ROUNDS / 4
+
+
+def test_flipped_bits_and_cut_ends_never_give_other_content(model_file, tmp_path):
+    good, rng = model_file.read_bytes(), np.random.default_rng(0)
+    expected = windfdi.Model.load(model_file)._fingerprint()
+    for place in [*range(60), *range(len(good) - 150, len(good)), *rng.integers(len(good), size=50)]:
+        flipped = good[:place] + bytes([good[place] ^ 1 << rng.integers(8)]) + good[place + 1 :]
+        for content in (flipped, good[:place]):
+            (tmp_path / "model").write_bytes(content)
+            with suppress(windfdi.WindfdiError):
+                assert windfdi.Model.load(tmp_path / "model")._fingerprint() == expected
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        '{"$array": ["<f8", [1000000, 1000000], 0]}',
+        '{"$array": ["<f8", ["x", 1000000000], 0]}',
+        '{"$array": ["|O", [1], 0]}',
+        '{"$array": ["|V0", [1000000000], 0]}',
+        '{"$array": [[["a", "<f8", [100000000]]], [1], 0]}',
+        '{"$array": ["<f8", [1], -8]}',
+        json.dumps([{"$array": ["<f8", [8], 0]}] * 2),
+        "[" * 100_000 + "]" * 100_000,
+        "9" * 100_000,
+    ],
+    ids=lambda content: content[:40],
+)
+def test_a_small_file_cannot_ask_for_much_memory(content, tmp_path):
+    write(tmp_path / "model", f'{{"format": "windfdi model", "version": 1, "content": {{"x": {content}}}}}', bytes(64))
+    tracemalloc.start()
+    with pytest.raises(windfdi.WindfdiError, match="damaged"):
+        load_archive(tmp_path / "model", "model", 1, "")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 10e6
+
+
+@pytest.mark.parametrize("stored", [np.zeros(2), np.zeros(3, int), np.zeros((3, 1)), [0.0] * 3, None])
+def test_a_kernel_never_gets_an_array_of_another_form(stored):
+    check_alike({"ring": np.ones(3), "later": np.ones(9)}, {"ring": np.zeros(3), "later": None})
+    with pytest.raises(ValueError, match="form"):
+        check_alike({"ring": stored}, {"ring": np.zeros(3)})
