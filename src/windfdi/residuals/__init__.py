@@ -1,3 +1,20 @@
 """Observers, networks and other predictors, whose errors show a fault."""
 
-__all__: list[str] = []
+from typing import TYPE_CHECKING
+
+from windfdi.core._lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from windfdi.residuals._reference._design import FilterDesign, design_filter
+    from windfdi.residuals._reference._system import Uncertainty
+
+__all__ = ["FilterDesign", "Uncertainty", "design_filter"]
+
+__getattr__ = lazy_exports(
+    __name__,
+    {
+        "FilterDesign": "._reference._design",
+        "Uncertainty": "._reference._system",
+        "design_filter": "._reference._design",
+    },
+)

@@ -1,0 +1,73 @@
+"""The generalised likelihood ratio test for a shift in a residual's mean."""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+from numba import njit
+
+from windfdi.core._types import Array, Tree
+from windfdi.decisions._rule import Decision, Rule
+
+
+@dataclass(frozen=True)
+class GlrTest(Rule):
+    """The statistic is (Σr)² / (2kσ²) over k samples, which is what recursion (34) of Nazir et al. (2015) computes.
+
+    A missing sample leaves it as it was.
+
+    Args:
+        deviation: σ, the healthy residual's standard deviation. If the residual is not white, give that of Σr / √k.
+        probability: that of an alarm at any one healthy sample.
+        window: sum the last so many samples. With None it sums them all, and never forgets.
+        warm_up: give no verdict on fewer samples than this.
+    """
+
+    deviation: float = 1.0
+    probability: float = 0.005
+    window: int | None = None
+    warm_up: int = 1
+
+    def __post_init__(self) -> None:
+        self._require("deviation", 0 < self.deviation < np.inf, "above zero")
+        self._require("probability", 0 < self.probability < 1, "between 0 and 1")
+        whole = isinstance(self.window, int | np.integer) and self.window > 0
+        self._require("window", self.window is None or whole, "a number of samples, or None")
+
+    @property
+    def threshold(self) -> float:
+        """Half the chi-square quantile with one degree of freedom."""
+        return NormalDist().inv_cdf(self.probability / 2) ** 2 / 2
+
+    def start(self) -> Tree:
+        return {"count": 0, "total": 0.0, "recent": np.zeros(self.window or 0)}
+
+    def _decide(self, residual: Array, state: Tree) -> Decision:
+        statistic, mean, state["count"], state["total"] = _running_means(
+            residual, float(self.deviation), max(self.warm_up, 1), state["count"], state["total"], state["recent"]
+        )
+        return Decision(statistic, np.broadcast_to(self.threshold, statistic.shape), mean)
+
+
+@njit(cache=True, nogil=True)
+def _running_means(
+    residual: Array, deviation: float, warm_up: int, count: int, total: float, recent: Array
+) -> tuple[Array, Array, int, float]:
+    """`recent` is a ring of the window's samples, or empty if there is no window."""
+    statistic, mean = np.full(len(residual), np.nan), np.full(len(residual), np.nan)
+    window = len(recent)
+    slot = count % window if window else 0
+    for row in range(len(residual)):
+        if np.isfinite(residual[row]):
+            count += 1
+            total += residual[row]
+            if window:
+                total -= recent[slot]
+                recent[slot] = residual[row]
+                slot += 1
+                if slot == window:
+                    slot, total = 0, recent.sum()  # so that no rounding error outlives its window
+        if count >= warm_up:
+            mean[row] = total / (min(count, window) if window else count)
+            statistic[row] = total * mean[row] / (2 * deviation**2)
+    return statistic, mean, count, total

@@ -1,0 +1,128 @@
+"""Constant and adaptive thresholds on a residual (Talebi et al. 2014)."""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import NamedTuple, Self
+
+import numpy as np
+from numba import njit
+from numpy.typing import ArrayLike
+
+from windfdi.core._errors import NotEnoughDataError
+from windfdi.core._types import Array, Tree
+from windfdi.decisions._rule import Decision, Rule
+
+_ROOM = 1.5  # how much further than in the healthy example a learned band may go
+_RESUME = 5  # samples in a row inside the band, after which an alarm is over
+
+
+@dataclass(frozen=True)
+class ConstantThreshold(Rule):
+    """An alarm wherever the residual is beyond ± `limit`."""
+
+    limit: float
+
+    def __post_init__(self) -> None:
+        self._require("limit", self.limit > 0, "above zero")
+
+    def _decide(self, residual: Array, state: Tree) -> Decision:
+        return Decision(np.abs(residual), np.broadcast_to(float(self.limit), residual.shape), residual)
+
+
+@dataclass(frozen=True)
+class AdaptiveThreshold(Rule):
+    """An alarm outside mean ± t × standard deviation of the last samples: equations (27) and (28).
+
+    Left to itself such a band swallows any fault that lasts or grows slowly. So it stops adapting during an alarm,
+    and it adapts only within bounds: a residual beyond `drift` + t × `widest` is always an alarm. After an alarm that
+    outlasts the window it starts afresh from its widest, since the end of a fault is a jolt of its own.
+
+    Args:
+        deviation: the healthy residual's usual standard deviation, which is the least that the band assumes.
+        widest: the largest that it assumes.
+        drift: how far from zero the band's centre may go.
+        probability: γ, that of a Gaussian sample falling outside the band. It sets t.
+        window: n, in samples.
+        momentum: η, the weight of the newest window against the one before.
+    """
+
+    deviation: float
+    widest: float
+    drift: float
+    probability: float = 1e-4
+    window: int = 40
+    momentum: float = 0.99
+
+    def __post_init__(self) -> None:
+        self._require("deviation", 0 < self.deviation < np.inf, "above zero")
+        self._require("widest", self.widest >= self.deviation, "at least `deviation`")
+        self._require("drift", self.drift >= 0, "zero or more")
+        self._require("probability", 0 < self.probability < 1, "between 0 and 1")
+        self._require("window", isinstance(self.window, int | np.integer) and self.window > 1, "two samples or more")
+        self._require("momentum", 0 < self.momentum <= 1, "above 0 and at most 1")
+
+    @classmethod
+    def fit(cls, healthy: ArrayLike, *, probability: float = 1e-4, window: int = 40, momentum: float = 0.99) -> Self:
+        """The band that may adapt a little further than this healthy residual ever needs."""
+        values = np.asarray(healthy, dtype=float).ravel()
+        values = values[np.isfinite(values)]
+        if not 1 < window <= len(values) / 5 or np.ptp(values) == 0:
+            raise NotEnoughDataError("an adaptive threshold needs five windows of a residual that is not constant.")
+        windows = np.lib.stride_tricks.sliding_window_view(values, window)[:: max(window // 4, 1)]
+        spreads, means = windows.std(axis=1, ddof=1), np.abs(windows.mean(axis=1))
+        usual = float(np.median(spreads) or spreads.mean())
+        # What chance alone does to so many windows of white noise is no reason to let the band move.
+        chance = -NormalDist().inv_cdf(0.5 / len(windows)) * usual / np.sqrt(window)
+        widening, drift = np.maximum([spreads.max() - usual - chance / np.sqrt(2), means.max() - chance], 0).tolist()
+        return cls(usual, usual + _ROOM * widening, _ROOM * drift, probability, window, momentum)
+
+    def start(self) -> Tree:
+        return {"recent": np.zeros(self.window), "count": 0, "frozen_for": 0, "missed": 0, "moments": np.zeros((2, 2))}
+
+    def _decide(self, residual: Array, state: Tree) -> Decision:
+        t = -NormalDist().inv_cdf(self.probability / 2)
+        band = _Band(t, *map(float, (self.deviation, self.widest, self.drift, self.momentum)))
+        shift, threshold, state["count"], state["frozen_for"], state["missed"] = _adapt(
+            band, residual, state["recent"], state["moments"], state["count"], state["frozen_for"], state["missed"]
+        )
+        return Decision(np.abs(shift), threshold, shift)
+
+
+class _Band(NamedTuple):
+    t: float
+    deviation: float
+    widest: float
+    drift: float
+    momentum: float
+
+
+@njit(cache=True, nogil=True)
+def _adapt(
+    band: _Band, residual: Array, recent: Array, moments: Array, count: int, frozen_for: int, missed: int
+) -> tuple[Array, Array, int, int, int]:
+    """`recent` is a ring of the samples taken in, and `moments` the mean and deviation of its last two states.
+
+    `missed` counts the samples that the present alarm has kept out of it.
+    """
+    shift, threshold = np.empty(len(residual)), np.empty(len(residual))
+    newest, before = moments[0], moments[1]
+    for row in range(len(residual)):
+        mean = band.momentum * newest[0] + (1 - band.momentum) * before[0]
+        deviation = band.momentum * newest[1] + (1 - band.momentum) * before[1]
+        shift[row] = residual[row] - min(max(mean, -band.drift), band.drift)
+        threshold[row] = band.t * min(max(deviation, band.deviation), band.widest)
+        if abs(shift[row]) > threshold[row]:
+            frozen_for, missed = _RESUME, missed + 1
+        elif np.isnan(residual[row]):
+            continue
+        elif frozen_for > 1:
+            frozen_for, missed = frozen_for - 1, missed + 1
+        else:
+            if missed > len(recent):
+                for slot in range(len(recent)):
+                    recent[slot] = band.widest if slot % 2 else -band.widest
+            recent[count % len(recent)] = residual[row]
+            count, frozen_for, missed = count + 1, 0, 0
+            before[0], before[1] = newest[0], newest[1]
+            newest[0], newest[1] = recent.mean(), recent.std()
+    return shift, threshold, count, frozen_for, missed

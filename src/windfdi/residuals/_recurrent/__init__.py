@@ -1,0 +1,1 @@
+"""Locally recurrent networks and their training (Talebi et al. 2014)."""

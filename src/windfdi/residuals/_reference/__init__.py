@@ -1,0 +1,1 @@
+"""The reference-model design of a fault detection filter (Nazir et al. 2015)."""

@@ -1,0 +1,85 @@
+import pytest
+
+import windfdi
+from windfdi.core._errors import WindfdiError
+from windfdi.core._recording import Track
+from windfdi.evaluation._scoring import score
+from windfdi.methods._dynamic_network import DynamicNetwork
+from windfdi.plants._catalogue import build_scenario, load_scenario
+
+QUICK = DynamicNetwork(trainer="gradient", rounds=10)
+
+
+def simulate(seed, **changes):
+    return build_scenario(load_scenario("dfig").model_dump() | changes).run(seed)
+
+
+def with_signals(recording, **signals):
+    track = recording.track
+    return recording.with_tracks(
+        Track(track.time, {k: v for k, v in (track.signals | signals).items() if v is not None})
+    )
+
+
+@pytest.fixture(scope="module")
+def healthy():
+    return simulate(50, faults=[], duration=420).recording
+
+
+@pytest.fixture(scope="module")
+def model(healthy):
+    return windfdi.fit(healthy, methods=[QUICK])
+
+
+@pytest.fixture(scope="module")
+def faulty():
+    return simulate(0)
+
+
+def test_it_names_the_eight_faults(model, faulty):
+    result = score(windfdi.diagnose(faulty.recording, model).findings, faulty.truth)
+    assert [verdict.isolated for verdict in result.verdicts] == [True] * 8
+    assert result.false_findings == ()
+    assert result.verdicts[3].finding.magnitude == pytest.approx(1, abs=0.1)
+
+
+def test_the_contract(healthy, faulty):
+    assert windfdi.check_method(QUICK, faulty.recording, healthy)
+
+
+def test_without_a_model_it_learns_from_the_start(healthy):
+    track = healthy.track
+    recording = with_signals(healthy, pitch_3=track["pitch_3"] - 1.0 * (track.time >= 360))
+    diagnosis = windfdi.diagnose(recording, methods=[QUICK])
+    assert [finding.component for finding in diagnosis.findings] == ["pitch_3"]
+    assert any("learned from 300 s" in note for note in diagnosis.notes)
+    assert windfdi.check_method(DynamicNetwork(trainer="gradient", rounds=1), recording)
+
+
+@pytest.mark.parametrize("lone", [False, True])
+def test_the_networks_see_an_error_that_all_blades_share(healthy, lone):
+    def pitched(offset):
+        blades = {f"pitch_{blade}": healthy.track[f"pitch_{blade}"] + offset for blade in (1, 2, 3)}
+        return with_signals(healthy, **(dict.fromkeys(blades) | {"pitch": blades["pitch_1"]} if lone else blades))
+
+    model = windfdi.fit(pitched(0), methods=[QUICK])
+    findings = windfdi.diagnose(pitched(8.0 * (healthy.track.time >= 200)), model).findings
+    assert [finding.component for finding in findings if finding.detected >= 200] == ["pitch"]
+
+
+def test_it_can_choose_its_structure(healthy):
+    method = DynamicNetwork(trainer="gradient", rounds=1, choose_structure=True)
+    speed_only = with_signals(healthy.between(stop=120), pitch_1=None, pitch_2=None, pitch_3=None)
+    network = (
+        windfdi.fit(speed_only, methods=[method])._parts["dynamic-network"].learned[None]["networks"]["generator_speed"]
+    )
+    assert len(network["parameters"]) in (25, 31, 33, 41, 49, 50, 51, 57, 61, 71, 73)
+
+
+@pytest.mark.parametrize(
+    ("method", "seconds", "message"),
+    [(QUICK, 30, "needs 60 s"), (DynamicNetwork(trainer="gradiant"), 100, "Did you mean 'gradient'")],
+)
+def test_bad_training_gets_a_clear_error(healthy, method, seconds, message):
+    with pytest.raises(WindfdiError, match=message):
+        windfdi.fit(healthy.between(stop=seconds), methods=[method])
