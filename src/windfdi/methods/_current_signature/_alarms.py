@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-
 from statistics import median
 
 import numpy as np

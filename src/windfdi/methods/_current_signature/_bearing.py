@@ -87,9 +87,8 @@ def _explained(slip: Array, shaft: Array, alias: Array) -> Array:
     """
     pole_pairs = np.maximum(np.rint(1 / shaft), 1)  # by the nearest synchronous speed
     slip = np.where(np.isnan(slip), np.abs(1 - shaft * pole_pairs), slip)
-    return np.concatenate(
-        [np.outer(slip, SLIP_ORDERS), np.outer(shaft, (1, 2)), np.column_stack([alias, 6 - alias])], axis=1
-    )
+    others = np.column_stack([2 - 2 * slip, 2 + 2 * slip, alias, 6 - alias])
+    return np.concatenate([np.outer(slip, SLIP_ORDERS), np.outer(shaft, (1, 2)), others], axis=1)
 
 
 def _clearest(spectra: Array, cycles: int, explained: Array) -> _Lines:
@@ -100,8 +99,8 @@ def _clearest(spectra: Array, cycles: int, explained: Array) -> _Lines:
     frequency = (bins + 2 * (above - below) / (below + 2 * depth + above)) / cycles
     level, harmonic = depth / floor / np.sqrt(SPECTRA[cycles]), np.rint(frequency)
     lines = (depth > np.maximum(np.maximum(below, above), SMALLEST)) & (level > 0.4)
-    # The second harmonic is strong, and spreads as it comes and goes.
-    lines &= np.abs(frequency - harmonic) * cycles > np.where(harmonic == 2, 2.0, 0.4)
+    # The grid's harmonics may be strong, and spread as they come and go.
+    lines &= np.abs(frequency - harmonic) * cycles > np.where(harmonic >= 2, 2.0, 0.4)
     ringing = (frequency > FLUX_MODE[0]) & (frequency < FLUX_MODE[1])
     ringing[:, 0] &= depth[:, 0] < 0.4 * depth[:, 1]
     lines &= ~ringing
@@ -127,8 +126,9 @@ def _lines(history: History) -> _Lines:
     for row, cycles in enumerate(SPECTRA):
         slip, shaft = (history.mean(history[f"bearing.{name}"], cycles) for name in ("slip", "shaft"))
         due = (history.now(history["bearing.due"]) > 0) & history.last(loaded, cycles + 1).all(axis=1)
-        if "slot.line" in history:  # a machine with lines of its own, which only its speed tells from a bearing's
-            due &= np.isfinite(slip) | np.isfinite(shaft) | np.isnan(history.last(history["slot.line"], cycles)).all(1)
+        # A machine with a slot harmonic has many lines of its own, which only its speed tells from a bearing's.
+        plain = (history.last(history["slot.absent"], cycles) > 0).all(axis=1) if "slot.absent" in history else False
+        due &= np.isfinite(slip) | np.isfinite(shaft) | plain
         if due.any():
             steps = _modulations(history) if steps is None else steps
             spectra = _spectra(history.last(steps, cycles)[due].swapaxes(2, 3).reshape(-1, 2, cycles * RATE))

@@ -39,8 +39,9 @@ def judge(history: History, cycles: Cycles, learned: Tree | None) -> list[Verdic
         means = history.last(history["rotor_current.mean"], length)
         swing = means - means.mean(axis=-1, keepdims=True)
         size = history.mean(history["rotor_current.size"], length).max(axis=1)
-        # Over less than two periods a sound current is lopsided too.
-        whole = _crossings(swing, 0.3 * size[:, None, None]).max(axis=1) >= 4
+        # Unless it keeps turning all through the window, a sound current is lopsided too.
+        halves = [_crossings(half, 0.3 * size[:, None, None]).max(axis=1) for half in np.split(swing, 2, axis=-1)]
+        whole = np.minimum(*halves) >= 2
         waves = np.where(whole[:, None], half_waves(history, "rotor_current", length), np.nan)
         asymmetry = np.where(np.isnan(asymmetry), waves, asymmetry)
         # So is one that slows to a stop at synchronous speed, but its Park vector stays on its circle.

@@ -117,6 +117,8 @@ def _explain(history: History, quantity: str, cycles: int, healthy: float | None
     noise = mean("sum_noise") / np.sqrt(cycles) + 0.002 * power
     best, ordered = left.argmin(axis=1), np.sort(left, axis=1)
     fits = ordered[:, 0] < 0.1 * power + 3 * noise
+    if quantity == "rotor_current":  # a bias that begins within the window can pass for a gain
+        fits &= ~(history.last(history[f"{quantity}.sum_power"], cycles + 1)[:, 0] < 0.01 * power)
     clear, is_bias = ordered[:, 1] > 3 * (ordered[:, 0] + noise), best == BIAS
     if quantity != "rotor_current":
         phase = np.where(is_bias, (means * np.sign(bias)[:, None]).argmax(axis=1), best)

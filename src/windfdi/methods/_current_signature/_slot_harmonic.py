@@ -15,6 +15,7 @@ from windfdi.residuals._currents._phases import Values, hann
 
 WINDOW = 4
 ORDERS = (8, 30)  # searched, as multiples of the grid frequency: above the seventh harmonic, below switching
+USUAL_ORDER = 16  # the line lies below this, so a rate that shows less cannot show that there is none
 AVERAGES = (9, 35, 121)
 NOMINAL_LIMIT = 0.05  # of the line: twice what a sound laboratory machine shows at no load
 MARGIN = 0.009  # above a healthy capture at the same load
@@ -40,7 +41,11 @@ def measure(cycles: Cycles) -> dict[str, Values]:
     clear = (line > 10 * np.sort(band, axis=1)[:, len(bins) // 2]) & (line > 0.005 * np.abs(spectrum[:, WINDOW]))
     # Interference on one lead has a mirror image as large as itself.
     usable = clear & (np.abs(order - np.rint(order)) > 0.1) & (np.abs(ratio) < 0.6)
-    return {"slot.mirror": np.where(usable, ratio, np.nan + 1j * np.nan), "slot.line": np.where(usable, line, np.nan)}
+    return {
+        "slot.mirror": np.where(usable, ratio, np.nan + 1j * np.nan),
+        "slot.line": np.where(usable, line, np.nan),
+        "slot.absent": ~clear & (bins.max() >= USUAL_ORDER * WINDOW),
+    }
 
 
 def _mirror(history: History, cycles: int) -> tuple[Array, Array]:

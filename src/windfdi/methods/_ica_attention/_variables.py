@@ -75,7 +75,7 @@ def _interharmonics(windows: Array, turn: float) -> Array:
 
 
 def _unbalance(vector: Values, turn: float) -> Array:
-    """The negative sequence's size and direction against the positive: a level alone cannot show two causes cancelling."""
+    """The negative sequence over the positive, with its angle: a level cannot show two causes cancelling."""
     positive, negative = phasors(vector, turn, (1, -1))
     shares = negative * positive / (np.abs(positive) ** 2 + 1e-12)
     return np.arcsinh(100 * np.column_stack([shares.real, shares.imag]))

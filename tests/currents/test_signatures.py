@@ -1,0 +1,143 @@
+"""current-signature on waveforms written from textbook formulas, which share nothing with the simulator."""
+
+import numpy as np
+import pytest
+
+import windfdi
+from windfdi.core._errors import WindfdiError
+from windfdi.core._recording import Recording, Track
+
+RATE = 5000
+TIME = np.arange(2 * RATE) / RATE
+LATE = TIME >= 1
+
+
+def wave(amplitude, frequency, shift=0.0):
+    """Three phases. A negative frequency is a negative sequence."""
+    return amplitude * np.cos(2 * np.pi * frequency * TIME + shift - 2 * np.pi / 3 * np.arange(3)[:, None])
+
+
+def recording(time=TIME, noise=0.2, **quantities):
+    random, signals = np.random.default_rng(0), {}
+    for quantity, values in quantities.items():
+        named = {quantity: values} if values.ndim == 1 else {f"{quantity}_l{k + 1}": values[k] for k in range(3)}
+        signals |= {name: own + noise * random.standard_normal(len(own)) for name, own in named.items()}
+    return Recording(Track(time, signals))
+
+
+def diagnose(data, model=None):
+    return windfdi.diagnose(data, model, methods=["current-signature"])
+
+
+def without_half_wave(phases, phase, sign):
+    lost = sign * np.maximum(sign * phases[phase], 0) * LATE
+    return phases + lost * np.where(np.arange(3) == phase, -1, 0.5)[:, None]
+
+
+@pytest.mark.parametrize("frequency", [49.5, 50, -50, 60, 60.4, -60])
+def test_it_finds_the_grid_and_no_fault(frequency):
+    diagnosis = diagnose(recording(stator_current=wave(100 + 60 * LATE, frequency), grid_voltage=wave(325, frequency)))
+    assert not diagnosis.findings
+    order = "L1, L2, L3" if frequency > 0 else "L1, L3, L2"
+    assert any(f"{round(abs(frequency), -1):.0f} Hz" in note and order in note for note in diagnosis.notes)
+
+
+@pytest.mark.parametrize("phase", [0, 1, 2])
+def test_a_short_is_sized_and_placed_on_a_balanced_grid(phase):
+    loop = wave(24, 50)[phase] * LATE * np.where(np.arange(3) == phase, 1, -0.5)[:, None]
+    (finding,) = diagnose(recording(stator_current=wave(100, 50) - loop, grid_voltage=wave(325, 50))).findings
+    assert (finding.component, finding.kind, finding.alternatives) == ("stator_winding", "short_circuit", ())
+    assert finding.magnitude == pytest.approx(12, rel=0.02)  # a pulsating vector is two of half its length
+    assert f"L{phase + 1}" in finding.detail
+    assert 1 < finding.detected <= 1.1
+
+
+def test_voltages_tell_an_unbalanced_grid_from_a_short():
+    currents = wave(100, 50) - wave(15, -50, np.radians(70))  # 3 % of voltage over a fifth of the rated impedance
+    (finding,) = diagnose(recording(stator_current=currents, grid_voltage=wave(325, 50) + wave(9.75, -50))).findings
+    assert (finding.component, finding.kind) == ("grid", "unbalance")
+    assert finding.magnitude == pytest.approx(3, abs=0.05)
+    (finding,) = diagnose(recording(stator_current=currents)).findings
+    assert (finding.component, finding.alternatives) == ("stator_winding", ("grid",))
+
+
+def test_an_unbalance_that_the_grid_may_have_is_no_finding():
+    currents = wave(100, 50) - wave(5, -50, np.radians(70))
+    assert not diagnose(recording(stator_current=currents, grid_voltage=wave(325, 50) + wave(3.25, -50))).findings
+
+
+@pytest.mark.parametrize("depths", [(0.3, 0.3, 0.3), (0, 0.3, 0)])
+def test_a_sag_has_its_depth_and_its_end(depths):
+    voltage = wave(325, 50) * (1 - np.array(depths)[:, None] * (LATE & (TIME < 1.4)))
+    (finding,) = diagnose(recording(stator_current=wave(100, 50), grid_voltage=voltage)).findings
+    assert (finding.component, finding.kind) == ("grid", "voltage_sag")
+    assert (finding.magnitude, finding.onset, finding.end) == pytest.approx((30, 1, 1.4), rel=0.03)
+
+
+@pytest.mark.parametrize(("phase", "sign"), [(0, 1), (1, -1), (2, 1)])
+@pytest.mark.parametrize(
+    ("quantity", "frequency", "component"),
+    [("grid_current", 50, "grid_side_converter"), ("rotor_current", -7, "rotor_side_converter")],
+)
+@pytest.mark.parametrize("noise", [0.01, 2])
+def test_a_lost_half_wave_names_its_converter_and_leg(quantity, frequency, component, phase, sign, noise):
+    faulty = {quantity: without_half_wave(wave(30, frequency), phase, sign)}
+    (finding,) = diagnose(recording(noise=noise, stator_current=wave(100, 50), **faulty)).findings
+    assert (finding.component, finding.kind) == (component, "open_switch")
+    assert f"L{phase + 1}, whose {'positive' if sign > 0 else 'negative'}" in finding.detail
+    assert finding.detected > 1
+
+
+def test_a_rotor_that_passes_through_synchronous_speed_is_healthy():
+    for shift in np.linspace(0, np.pi, 7):
+        rotor = wave(80 + 10 * TIME, 0, shift + 2 * np.pi * 2.5 * np.minimum(TIME - 1.2, 0) ** 2)
+        assert not diagnose(recording(stator_current=wave(100, 50), rotor_current=rotor)).findings
+
+
+def test_a_bearing_modulates_the_current_but_so_does_a_sound_shaft():
+    def found(order):
+        modulated = wave(100 * (1 + 0.004 * np.sin(2 * np.pi * 22 * order * TIME)), 50)
+        return diagnose(
+            recording(stator_current=modulated, generator_speed=np.full(len(TIME), 2 * np.pi * 22))
+        ).findings
+
+    (finding,) = found(3.57)
+    assert (finding.component, finding.kind) == ("generator_bearing", "vibration")
+    assert "3.57 times" in finding.detail
+    assert finding.magnitude == pytest.approx(0.4, rel=0.25)
+    assert not found(2)
+
+
+def test_without_a_power_balance_the_ripple_shows_an_aged_capacitor():
+    def link(ripple):
+        return recording(grid_current=wave(100, 50), dc_voltage=700 + ripple * np.sin(2 * np.pi * 300 * TIME))
+
+    model = windfdi.fit(link(3), methods=["current-signature"])
+    assert not diagnose(link(3.3), model).findings
+    for (finding,) in (diagnose(link(6), model).findings, diagnose(link(3 + 3 * LATE)).findings):
+        assert (finding.component, finding.kind) == ("dc_link", "capacitance_loss")
+        assert finding.magnitude == pytest.approx(50, abs=1)
+
+
+def test_holes_gaps_and_a_stop_are_no_faults_and_hide_none():
+    random = np.random.default_rng(1)
+    kept = (random.random(len(TIME)) > 0.02) & ~((TIME > 0.5) & (TIME < 0.537))
+    kept[:20] = True
+    for negative, expected in ((0, []), (10, ["stator_winding"])):
+        currents = (wave(100, 50) + wave(negative, -50) * LATE) * (TIME > 0.25)
+        currents[(random.random(currents.shape) < 0.01) | ((TIME > 0.8) & (TIME < 0.85))] = np.nan
+        found = diagnose(recording(TIME[kept], stator_current=currents[:, kept])).findings
+        assert [finding.component for finding in found] == expected
+
+
+@pytest.mark.parametrize("currents", [wave(0, 50), wave(100, 17), wave(100, 50) * np.nan])
+def test_currents_that_show_no_grid_are_not_called_healthy(currents):
+    with pytest.raises(WindfdiError, match="50 or 60 Hz"):
+        diagnose(recording(stator_current=currents))
+    with pytest.raises(WindfdiError, match="50 or 60 Hz"):
+        windfdi.fit(recording(stator_current=currents), methods=["current-signature"])
+
+
+def test_slow_data_is_refused():
+    with pytest.raises(WindfdiError, match="1 kHz"):
+        diagnose(recording(TIME * 50, stator_current=wave(100, 50)))
