@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 import windfdi
-from windfdi.core._finding import Finding
+from windfdi.core._finding import Finding, to_seconds
 from windfdi.core._recording import Recording, Track
 from windfdi.core._types import Array
 from windfdi.core._wording import component_text, size_text
@@ -101,10 +101,10 @@ def run_trials(tested: Recording, model: Model, fault: Fault, count: int, seed: 
         onset, sign = random.uniform(time[0], time[-1] - max(fault.limit, 2) * DAY), random.choice([-1.0, 1.0])
         recording = tested.between(stop=onset + max(GRACE * fault.limit, 10) * DAY)
         found = findings_of(with_fault(recording, fault, turbine, onset, sign), model)
-        new = [own for own in found if own.id not in untouched and own.detected.timestamp() >= onset]
+        new = [own for own in found if own.id not in untouched and to_seconds(own.detected) >= onset]
         right = next((own for own in new if (own.turbine, own.component) == (turbine, fault.component)), None)
         yield Trial(
-            delay=(right.detected.timestamp() - onset) / DAY if right else np.inf,
+            delay=(to_seconds(right.detected) - onset) / DAY if right else np.inf,
             size=right.magnitude if right else None,
             sure=bool(right and not right.alternatives),
             others=[own for own in new if own is not right],
@@ -170,7 +170,7 @@ def print_untouched(year: Recording, splits: Sequence[Split]) -> None:
 
 def print_edp(folder: Path) -> None:
     year = windfdi.read(folder / "T06_2016_generator.csv", folder / "T06_2016_temperatures.csv")
-    logged = datetime(2016, 9, 4, 8, 8, tzinfo=UTC)
+    logged = datetime(2016, 9, 4, 8, 8, tzinfo=UTC).timestamp()
     for title, recording, model in (
         (
             "T06, fitted on January to May",
@@ -182,8 +182,9 @@ def print_edp(folder: Path) -> None:
         findings = findings_of(recording, model)
         print_findings(title, findings)
         for own in findings:
-            if own.component == "generator" and own.detected < logged and (own.end or logged) >= logged:
-                print(f"  Lead on the operator's entry of 4 September: {(logged - own.detected).days} days")
+            lead = (logged - to_seconds(own.detected)) / DAY
+            if own.component == "generator" and lead > 0 and to_seconds(own.end or logged) >= logged:
+                print(f"  Lead on the operator's entry of 4 September: {lead:.1f} days")
 
 
 def main() -> None:

@@ -156,6 +156,12 @@ def test_a_cap_that_is_short_or_ordered_is_a_note(farm, model):
     assert any(re.search(r"T1: Curtailed by order for \S+ days", note) for note in ordered.notes)
 
 
+def test_a_cap_on_top_of_an_older_loss_is_a_finding_of_its_own(farm, model):
+    recording = farm((1, "rotor", "underperformance", 8.0, 2, None), (1, "rotor", "cap", 50.0, 30, None))
+    findings = [own for own in run(recording, model, ALONE).findings if own.turbine == "T1"]
+    assert [own.magnitude for own in findings] == pytest.approx([8, 50], abs=2)
+
+
 def test_a_loss_that_the_whole_farm_shares_is_a_note(farm, model):
     outcome = run(farm(*[(turbine, "rotor", "underperformance", 15.0, 10, None) for turbine in (1, 2, 3, 4)]), model)
     assert any(re.search(r"most turbines at once, power was up to -1\d\.\d %", note) for note in outcome.notes)

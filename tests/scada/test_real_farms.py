@@ -32,7 +32,7 @@ def test_the_untouched_half_year_is_quiet(la_haute_borne):
         ("nacelle_direction", lambda x: (x + 20) % 360, "nacelle_direction", 2),
         ("ambient_temperature", lambda x: x + 3, "ambient_temperature", 2),
         ("pitch", lambda x: x + 1.5, "pitch", 3),
-        ("power", lambda x: np.minimum(x, 1.025e6), "rotor", 3),
+        ("power", lambda x: np.minimum(x, 7e5), "rotor", 3),  # the wind of these days barely reaches half of rated
         ("wind_speed", lambda x: 1.08 * x, "wind_speed", 7),
         ("power", lambda x: 0.92 * x, "rotor", 7),
         ("power", lambda x: 0.95 * x, "rotor", 21),

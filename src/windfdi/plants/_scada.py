@@ -48,7 +48,7 @@ class ScadaScenario(Scenario):
 
     def run(self, seed: int, *, spread: bool = False) -> Run:
         """The seed draws the weather. The turbines already differ from each other, so `spread` adds nothing."""
-        time = STEP * np.arange(round(self.duration / STEP))
+        time: Array = np.arange(round(self.duration / STEP), dtype=float) * STEP
 
         def departure(target: str, kind: str) -> Array | float:
             faults = [fault for fault in self.faults if (fault.target, fault.kind) == (target, kind)]

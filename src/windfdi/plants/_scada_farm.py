@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from windfdi.core._types import Array
 
@@ -109,7 +110,7 @@ def _wander(random: np.random.Generator, shape: tuple[int, int], constant: float
     return gain * _lag(white, constant)
 
 
-def _spells(random: np.random.Generator, shape: tuple[int, int], a_year: float, length: float) -> Array:
+def _spells(random: np.random.Generator, shape: tuple[int, int], a_year: float, length: float) -> NDArray[np.bool_]:
     """True in a few stretches of about `length` seconds."""
     during = np.zeros(shape, bool)
     for own in during:

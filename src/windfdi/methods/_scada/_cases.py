@@ -1,5 +1,6 @@
 """Keeping alarms in step with the shifts behind them. Several shifts may hold one component's alarm open."""
 
+import math
 from collections.abc import Sequence
 
 from windfdi.core._alarms import Log
@@ -39,8 +40,10 @@ class Cases:
             best = best._replace(alternatives=(), detail=alarm.detail)
         earlier = [own for own in self.log.alarms if (own.turbine, own.component) == (self.turbine, best.component)]
         worst = earlier[-1].magnitude if earlier and best.kind == "overheating" else None
-        fields = best._asdict() | {"traces": [key]}
-        rejoin = _REJOIN.get(best.kind, _USUAL_REJOIN)
+        fields: Tree = best._asdict() | {"traces": [key]}
+        # A cap and a loss along the whole curve are two faults, though both are the rotor's.
+        another = earlier and best.component == "rotor" and key not in earlier[-1].traces
+        rejoin = -math.inf if another else _REJOIN.get(best.kind, _USUAL_REJOIN)
         alarm = self.log.open(detected=now, onset=case["onset"], turbine=self.turbine, rejoin=rejoin, **fields)
         case["component"] = best.component
         if worst is not None and alarm is earlier[-1]:  # a light wind does not make a hot part better
@@ -56,6 +59,18 @@ class Cases:
     def end(self, key: str, time: float) -> None:
         if case := self.cases.pop(key, None):
             self._release(case, time)
+
+    def is_named(self, key: str) -> bool:
+        return key in self.cases and self.cases[key]["component"] is not None
+
+    def take_over(self, key: str, component: str) -> None:
+        """Let a case alone speak for a component. An alarm from well before its onset is another fault's, and ends."""
+        onset, alarm = self.cases[key]["onset"], self.log.active(component, self.turbine)
+        for case in self.cases.values():
+            if case["component"] == component:
+                case["component"] = None
+        if alarm and alarm.onset < onset - 2 * DAY:
+            self.log.close(component, onset, self.turbine)
 
     def began_near(self, key: str) -> bool:
         """Whether another case, already named, began within a day of this one."""

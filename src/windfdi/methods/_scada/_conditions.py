@@ -123,9 +123,9 @@ class Conditions:
         return operation
 
     def _stuck_meter(self, load: Array, offered: Array) -> NDArray[np.bool_]:
-        """A meter that stands still may show a cap, until the wind offers less than it reads."""
+        """A meter that stands still may show a cap, until the wind offers far less than it reads."""
         count, row = repeats(load, self._memory.setdefault("power_run", new_run())), np.arange(len(load))
-        refuted = (count >= 2) & (load > 2 * IDLE) & (offered < np.minimum(0.9 * load, FULL))
+        refuted = (count >= 2) & (load > 2 * IDLE) & (offered < np.minimum(0.6 * load, FULL))
         last_refuted = np.maximum.accumulate(np.where(refuted, row, -1 if self._memory.get("stuck") else -3))
         stuck = last_refuted > np.maximum.accumulate(np.where(count == 0, row, -2))
         self._memory["stuck"] = bool(stuck[-1])

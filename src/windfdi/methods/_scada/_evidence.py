@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from windfdi.core._types import Array, Tree
 from windfdi.methods._scada._grid import BLOCKS_A_DAY
@@ -57,13 +58,13 @@ class Evidence:
     def information(self, name: str | None) -> float:
         return float(self.series(name)[1].sum()) if name is not None and name in self.position else 0.0
 
-    def shift(self, name: str | None, share: Array | float = 1.0) -> float:
-        """A signal's mean residual, with each block's weight times `share`. Zero if nothing is known."""
+    def shift(self, name: str | None, among: NDArray[np.bool_] | bool = True) -> float:
+        """A signal's mean residual, over the blocks `among` them. Zero if nothing is known."""
         if name is None or name not in self.position:
             return 0.0
         residual, information = self.series(name)
-        weight = float((information * share).sum())
-        return float((information * share * residual).sum()) / weight if weight > 0 else 0.0
+        weight = float((information * among).sum())
+        return float((information * among * residual).sum()) / weight if weight > 0 else 0.0
 
     def share_that_moved(self, name: str, others: Sequence[str]) -> float:
         """Of the `others` with data, the share that moved at least half as far as `name`. NaN if there is none."""

@@ -71,10 +71,12 @@ def learn(frame: Frame, job: Job, before: Entries, wanted: Mapping[int, Collecti
     entries = list(before)
     whole = [turbine for turbine, names in wanted.items() if names is None or before[turbine] is None]
     for turbine in wanted:
-        blank = {"name": job.layout.turbines[turbine], "neighbours": [], "signals": {}, "unlearned": {}}
+        blank: Tree = {"name": job.layout.turbines[turbine], "neighbours": [], "signals": {}, "unlearned": {}}
         old = (turbine not in whole and before[turbine]) or blank
         entries[turbine] = {**old, "signals": dict(old["signals"]), "unlearned": dict(old["unlearned"])}
-    turned = [turbine for turbine, names in wanted.items() if turbine in whole or compass_of(job.layout) in names]
+    turned = [
+        turbine for turbine, names in wanted.items() if turbine in whole or compass_of(job.layout) in (names or ())
+    ]
     north = _compass_offsets(frame, job, before, turned)
     weather = farm_weather(frame, job.layout, north) if job.farm else {}
     alike = _likeness(frame) if job.farm and whole else None

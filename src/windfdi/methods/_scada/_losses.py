@@ -11,12 +11,13 @@ from windfdi.core._types import Array, Tree
 from windfdi.core._wording import count_text, duration_text, energy_text
 from windfdi.methods._scada._conditions import Conditions
 from windfdi.methods._scada._grid import DAY, HOUR
-from windfdi.methods._scada._states import FLAT, HEADROOM, State
+from windfdi.methods._scada._states import FLAT, HEADROOM, PINNED, State
 
 PAUSE = 3 * HOUR  # rows of a kind that lie closer than this are one spell
 LISTED = 3
 CAP_LASTS = DAY  # from the first time it holds the power down to the last, with the power never above it
-CAP_HOLDS = 2 * HOUR  # in all
+CAP_HOLDS = HOUR  # in all
+PINNED_ROWS = 6  # scattered rows at the very same highest power, which show a cap as clearly as a flat stretch
 CAP_FORGOTTEN = 14 * DAY
 
 _KINDS = {
@@ -87,7 +88,8 @@ class Cap(NamedTuple):
     last: float
     seconds: float = 0.0
     energy: float = 0.0  # in hours at rated power
-    clear: bool = False  # some block showed it beyond doubt
+    pinned: int = 0  # rows
+    clear: bool = False  # it has shown beyond doubt
     lifted: bool = False
 
     @property
@@ -120,9 +122,13 @@ def follow_cap(memory: Tree, conditions: Conditions, lasted: Array) -> Iterator[
         if cap is None:
             continue
         at_level = (load[block] > (1 - FLAT) * cap.level) & (offered[block] > HEADROOM * cap.level)
-        held = capped[block] | (at_level & (state[block] == State.PRODUCING))
+        pinned = np.abs(load[block] / cap.level - 1) < PINNED
+        held = capped[block] | ((at_level | (pinned & (pinned.sum() >= 2))) & (state[block] == State.PRODUCING))
         if held.any():
+            count = cap.pinned + int((pinned & held).sum())
             cap = cap._replace(
+                pinned=count,
+                clear=cap.clear or count >= PINNED_ROWS,
                 last=float(time[block][held][-1]),
                 seconds=cap.seconds + int(held.sum()) * frame.step,
                 energy=cap.energy + float((offered[block] - load[block])[held].sum()) * frame.step / HOUR,
@@ -134,5 +140,5 @@ def follow_cap(memory: Tree, conditions: Conditions, lasted: Array) -> Iterator[
 
 
 def _is_lifted(cap: Cap, time: Array, load: Array, stuck: Array) -> bool:
-    above = np.count_nonzero(load > (1 + 2 * FLAT) * cap.level)
-    return above > cap.lasting or bool(stuck.any()) or (not cap.lasting and time[0] - cap.last > CAP_FORGOTTEN)
+    above = np.count_nonzero(load > (1 + 2 * (FLAT if cap.clear else PINNED)) * cap.level)
+    return bool(above > cap.lasting) or bool(stuck.any() or (not cap.lasting and time[0] - cap.last > CAP_FORGOTTEN))

@@ -139,7 +139,7 @@ def _require_a_measurement(name: str, role: str, conditions: Conditions) -> None
 
 
 def _mostly_present(values: Array) -> bool:
-    return np.count_nonzero(~np.isnan(values)) > 0.02 * len(values)
+    return bool(np.count_nonzero(~np.isnan(values)) > 0.02 * len(values))
 
 
 def _stored(own: Input, conditions: Conditions) -> Tree:
@@ -177,7 +177,8 @@ def _sizes(name: str, role: str, conditions: Conditions) -> list[float]:
 
 def _sensitivity(model: Tree, table: Array, plant: Tree, regressor: Regressor | None) -> dict[str, float]:
     """How far the prediction moves with each signal that feeds it: per unit, or per unit of the load's logarithm."""
-    step, moved = 0.05, {}
+    step = 0.05
+    moved: dict[str, Array] = {}
     for column, own in enumerate(model["inputs"]):
         source = own["source"]
         signal = plant["drive"] if "load" in source and source in _DERIVED else source

@@ -203,7 +203,7 @@ class Monitor(Method):
         checked = self.state["watch"]["checked"]
         for (name, role), tested in zip(self._work.roles.items(), checked, strict=True):
             missed: dict[str, list[str]] = {}
-            for index in np.flatnonzero(~tested):
+            for index in np.flatnonzero(~tested).tolist():
                 missed.setdefault(self._why_unchecked(name, index), []).append(str(self.layout.turbines[index]))
             for reason, turbines in missed.items():
                 component = components_of(name, role)[0]

@@ -17,6 +17,7 @@ LOWEST_CAP = 0.1  # below this, chance alone makes power look flat
 
 IDLE_SPEED = 0.4  # of the highest speed; a generator on the grid turns faster
 FLAT = 0.03  # rows within this share of a limit are held at it
+PINNED = 0.003  # free power seldom comes this close to its own maximum twice
 HEADROOM = 1.08  # the wind must offer this much more than a limit before the limit shows
 
 
@@ -46,11 +47,12 @@ def normalised_wind(wind: Array, ambient: Array) -> Array:
 
 
 def learn_rating(values: Array) -> float:
-    """The highest value that is no spike or error code."""
-    values = values[values > 0]
-    if not len(values):
-        return np.nan
-    return float(np.quantile(values[values < 30 * np.quantile(values, 0.9)], 0.998))
+    """The highest value that is no spike or error code: those stand apart from the rest."""
+    upper = np.sort(values[values > 0])
+    upper = upper[len(upper) * 9 // 10 :]
+    apart = np.flatnonzero(upper[1:] > 1.1 * upper[:-1])
+    sound = upper[: apart[0] + 1] if len(apart) else upper
+    return float(sound[-1 - len(sound) // 300])
 
 
 def learn_curve(wind: Array, load: Array, free: NDArray[np.bool_]) -> Tree | None:
@@ -68,8 +70,9 @@ def learn_curve(wind: Array, load: Array, free: NDArray[np.bool_]) -> Tree | Non
     if len(bins) < 4:
         return None
     speeds, powers = np.array([(w[len(w) // 2], np.median(p)) for w, p in bins]).T
-    # Rising throughout: a dip is curtailment in the training data. Beyond the last bin is the storm stop.
-    return {"wind": speeds, "power": np.maximum.accumulate(np.maximum(powers, 0.0))}
+    # It rises throughout, since a dip is curtailment, and it reaches rated power even if the wind seldom did.
+    powers = np.maximum.accumulate(np.maximum(np.append(powers, 0.99), 0.0))
+    return {"wind": np.append(speeds, 1.15 * speeds[-1]), "power": powers}
 
 
 def learn_load(share: Array) -> Tree:
@@ -114,5 +117,5 @@ def _held_flat(load: Array, offered: Array, rows: int) -> tuple[NDArray[np.bool_
     # A gust that the power ignored, or a wind so strong that only a limit explains the power.
     clear = np.zeros(len(load), bool)
     clear[blocks] = most > np.minimum(1.25 * top[blocks, 0], 0.97)
-    level = held & (load > 0.993 * top)
+    level = held & (load > (1 - 2 * PINNED) * top)
     return (held & clear[:, None]).ravel(), (level & (level.sum(axis=1, keepdims=True) >= 2)).ravel()

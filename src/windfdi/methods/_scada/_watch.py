@@ -24,6 +24,7 @@ from windfdi.methods._scada._models import Residual, residual_of
 from windfdi.methods._scada._states import State
 
 CAP = "hours under a power cap"  # its case, and its trace
+AFTER_A_CAP = 10 * BLOCKS_A_DAY
 
 
 def new_watch(job: Job) -> Tree:
@@ -73,10 +74,10 @@ class Watch:
         events += [(block, turbine, index, None) for block, turbine, index in np.argwhere(busy.T).tolist()]
         names = list(self.position)
         for block, turbine, index, cap in sorted(events, key=lambda event: event[:3]):
+            now = len(earlier.blocks) + block
             if cap:
-                self._report_cap(cap, closed[block])
+                self._report_cap(cap, closed[block], float(history.produced[0, now]))
             else:
-                now = len(earlier.blocks) + block
                 self._follow_case(names[index], turbine, verdicts[index, turbine, block], history, now, closed[block])
         self.state["history"] = history.stored()
 
@@ -111,7 +112,7 @@ class Watch:
             frame.blocks, seen, neighbours, tests, role.rules(self.job.farm), self.state["tests"][self.position[name]]
         )
         if self.trace:
-            for turbine in np.flatnonzero(tests["trust"]):
+            for turbine in np.flatnonzero(tests["trust"]).tolist():
                 time, own = BLOCK * (frame.blocks + 1), self.job.layout.turbines[turbine]
                 self.trace(
                     name, time, verdicts["evidence"][turbine], threshold=tests["threshold"][turbine], turbine=own
@@ -155,8 +156,7 @@ class Watch:
             return
         if name not in cases.cases:
             start = self._evidence(turbine, history, BLOCK * verdict["since"], now, now).likeliest_onset(name)
-            produced = float(history.produced[turbine, start - 1]) if start > max(now - KEPT_BLOCKS + 1, 0) else None
-            produced = float(history.produced[turbine, start]) if produced is None else produced
+            produced = float(history.produced[turbine, max(start - 1, now + 1 - KEPT_BLOCKS, 0)])
             cases.begin(name, BLOCK * float(history.blocks[start]), produced=produced, waited=-1)
         case = cases.cases[name]
         case["waited"] += 1
@@ -174,7 +174,9 @@ class Watch:
         """Explain a case from its onset to the block `last` of the history."""
         cases, entry, job = self.cases[turbine], self.entries[turbine], self.job
         case = cases.cases[name]
-        if entry is None or name not in entry["signals"]:
+        if entry is None or name not in entry["signals"] or case["waited"] < 0:
+            return
+        if job.roles[name] == "power" and cases.is_named(CAP):
             return
         if job.roles[name] == "unknown" and not case["component"] and cases.began_near(name):
             return  # a column of unknown meaning that moves with a known fault is one more sign of it
@@ -185,21 +187,23 @@ class Watch:
                 energy = float(history.produced[turbine, last] - case["produced"]) * math.expm1(-evidence.shift(name))
             cases.report(name, blames, time, energy, may_open)
 
-    def _report_cap(self, cap: Cap, time: float) -> None:
+    def _report_cap(self, cap: Cap, time: float, produced: float) -> None:
+        """A cap also moves the power residual, so it speaks for the rotor while it lasts and for a while after."""
         cases, entry = self.cases[0], self.entries[0]
         assert entry is not None
+        plant, alarm = entry["plant"], self.log.active("rotor", cases.turbine)
         if cap.lifted:
+            if cases.is_named(CAP) and plant["drive"] in cases.cases:
+                cases.begin(plant["drive"], cap.last, produced=produced, waited=-AFTER_A_CAP)
             cases.end(CAP, cap.last + HOUR / 6)
             return
-        if CAP not in cases.cases:
+        if not cases.is_named(CAP):
+            if alarm and (alarm.magnitude or 0) > 60 * (1 - cap.level):
+                return  # the loss that is already known, seen at rated wind
             cases.begin(CAP, cap.first)
-        plant, alarm = entry["plant"], self.log.active("rotor", cases.turbine)
-        if alarm and not cases.cases[CAP]["component"] and (alarm.magnitude or 0) > 60 * (1 - cap.level):
-            return  # the loss that is already known, seen at rated wind
+            cases.take_over(CAP, "rotor")
         kilowatts = rated_kilowatts(plant, self.job.layout)
-        level = (
-            f"{100 * cap.level:.0f} % of rated power" if math.isnan(kilowatts) else f"{cap.level * kilowatts:,.0f} kW"
-        )
+        level = f"{cap.level:.0%} of rated power" if math.isnan(kilowatts) else f"{cap.level * kilowatts:,.0f} kW"
         detail = f"Power is capped at {level}, and no setpoint or status explains it."
         blame = Blame("rotor", "underperformance", 100 * (1 - cap.level), "%", [plant["drive"], plant["wind"]], detail)
         cases.report(CAP, [blame], time, None if math.isnan(kilowatts) else cap.energy * kilowatts)
