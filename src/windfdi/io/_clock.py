@@ -172,13 +172,22 @@ def time_of_day_text(cells: pl.Series) -> pl.Series:
 
 def stamp_text(cells: Sequence[pl.Series]) -> pl.Series:
     """One column of stamps from one, from a date and a time, or from year, month, day, hour and so on."""
-    parts = [as_text(column) for column in cells]
-    if len(parts) == 1:
-        return parts[0]
-    if len(parts) == 2:
-        dates = parts[0].str.strip_chars().str.replace(r"[T ]0?0:00(?::00(?:\.0+)?)?$", "")
+    if len(cells) == 1:
+        return as_text(cells[0])
+    parts = [as_text(column).str.strip_chars() for column in cells]
+    if len(parts) > 2 and parts[0].str.contains(r"^\d{4}$").any():
+        dates, hours = parts[0] + "-" + parts[1] + "-" + parts[2], cells[3:]
+    else:
+        dates, hours = parts[0].str.replace(r"[T ]0?0:00(?::00(?:\.0+)?)?$", ""), cells[1:]
         serials = dates.str.extract(r"^(\d{5})$").cast(pl.Int32, strict=False) - 25_569
         dates = serials.cast(pl.Date).cast(pl.String).zip_with(serials.is_not_null(), dates)
-        return dates + " " + time_of_day_text(cells[1]).str.replace(r"^(\d\d?)$", "${1}:00")
-    year, month, day, hour, minute, second = [*(part.str.strip_chars() for part in parts), "00", "00", "00"][:6]
-    return year + "-" + month + "-" + day + " " + hour + ":" + minute + ":" + second  # type: ignore[return-value]
+    if len(hours) == 1:
+        times = time_of_day_text(hours[0]).str.replace(r"^(\d\d?)$", "${1}:00")
+        return (
+            dates
+            + " "
+            + times.str.replace(r"^(\d\d)(\d\d)$", "${1}:${2}").str.replace(r"^(\d\d)(\d\d)(\d\d)$", "${1}:${2}:${3}")
+        )
+    for position, part in enumerate(parts[len(parts) - len(hours) :]):
+        dates = dates + (":" if position else " ") + part
+    return dates

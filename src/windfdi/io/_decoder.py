@@ -22,7 +22,7 @@ from windfdi.io._numbers import MISSING, blank_fills, decimal_evidence, parse_nu
 from windfdi.io._options import ReadOptions
 from windfdi.io._roles import Glossary, plan_columns
 from windfdi.io._status import CARE_HEADER, DERIVED, SHARES, shares_from_care_codes, shares_from_text
-from windfdi.io._table import Block, NotARecordingError, RawTable, Report, listed, shown, unguarded
+from windfdi.io._table import Block, NotARecordingError, RawTable, Report, as_name, listed, shown
 
 _SUMMARY = re.compile(
     r"\W*(?:(?:grand |sub ?)?totals?|sum|summe|gesamt|average|avg|mean|mittelwert|min(?:imum)?|max(?:imum)?|count|std|"
@@ -146,10 +146,14 @@ class Decoder:
                 report.bad_row(
                     block.rows[row],
                     f"{shown(written)} in column {shown(self.columns[self.clock.columns[0]].header)} is not a time "
-                    f"like the others ({self.clock.description}). Mend or delete the row, or check --date-order.",
+                    f"like the others ({self.clock.description}). Mend or delete the row{self._order_hint}.",
                 )
         if left_out:
             report.rows_without("time", left_out)
+
+    @property
+    def _order_hint(self) -> str:
+        return ", or check --date-order" if self.clock.kind == "stamp" else ""
 
     def _values(self, block: Block, keep: NDArray[np.bool_], report: Report) -> dict[int, Array]:
         """Each signal by its column's position. Rows with a bad cell are taken out of `keep`."""
@@ -218,7 +222,7 @@ def has_shares(column: Column) -> bool:
 
 def turbine_names(cells: pl.Series) -> list[str | None]:
     written = as_text(cells).to_list()
-    names = {text: unguarded((text or "").strip()) or None for text in set(written)}
+    names = {text: as_name(text or "") or None for text in set(written)}
     return [names[text] for text in written]
 
 

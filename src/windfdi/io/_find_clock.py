@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 import polars as pl
@@ -47,14 +48,16 @@ def find_clock(table: RawTable, options: ReadOptions, chosen: dict[int, Unit | N
 
 def _named_like_time(table: RawTable, barred: set[int]) -> dict[int, Unit | None]:
     meanings = {n: understand(header, table.units[n]) for n, header in enumerate(table.headers) if n not in barred}
-    timed = [n for n, meaning in meanings.items() if meaning.name == "time"]
-
-    def preference(column: int) -> tuple[bool, bool, int]:
-        words = set(split_words(table.headers[column]))
-        return not words & {"utc", "gmt"}, bool(words & {"end", "off", "to", "local"}), meanings[column].rank
-
-    units = {column: meanings[column].unit for column in sorted(timed, key=preference)}
+    units = {
+        n: meanings[n].unit for n in sorted(meanings, key=lambda n: _preference(table, n)) if meanings[n].name == "time"
+    }
     return {column: unit for column, unit in units.items() if unit is None or unit.base == "s"}
+
+
+def _preference(table: RawTable, column: int) -> tuple[bool, bool, int]:
+    """UTC before local time, and an interval's start before its end."""
+    words, rank = set(split_words(table.headers[column])), understand(table.headers[column]).rank
+    return not words & {"utc", "gmt"}, bool(words & {"end", "off", "to", "local"}), rank
 
 
 def _form(cells: pl.Series) -> str | None:
@@ -103,6 +106,8 @@ def _best_clock(table: RawTable, candidates: dict[int, Unit | None]) -> Clock | 
         return counter if finer else Clock("stamp", [stamp], True, "timestamps")
     day = day if day is not None else next((n for n in forms.get("number", []) if _is_serial_date(table, n)), None)
     if day is not None:
+        if hours is None and len(parts := _calendar_columns(table, CALENDAR[3:])) > 1:
+            return Clock("stamp", [day, *parts], True, "a date, hours and minutes")
         hours = hours if hours is not None else _time_of_day_column(table, day, forms.get("number", []))
         if hours is not None:
             return Clock("stamp", [day, hours], True, "a date and a time of day")
@@ -128,7 +133,8 @@ def _time_of_day_column(table: RawTable, day: int, numbers: Sequence[int]) -> in
         if column != day and (column in numbers or split_words(table.headers[column]) == ["hour"]):
             values = _numbers(cells)
             values = values[~np.isnan(values)]
-            if len(values) and ((values < 1).all() or np.isin(values, range(25)).all()):
+            compact = as_text(cells).str.contains(r"^(?:[01]\d|2[0-4])[0-5]\d(?:[0-5]\d)?$").all()
+            if len(values) and ((values < 1).all() or np.isin(values, range(25)).all() or compact):
                 return column
     others = (n for n, cells in enumerate(table.sample.columns) if n != day and not cells.dtype.is_numeric())
     return next(
@@ -163,14 +169,15 @@ def _on_minutes(days: Array) -> bool:
     return bool((np.abs((days * DAY + 30) % 60 - 30) < 5).all())
 
 
-def _calendar_clock(table: RawTable, time_of_day: int | None = None) -> Clock | None:
+def _calendar_columns(table: RawTable, parts: Sequence[str]) -> list[int]:
+    """The columns named after these parts of a time, up to the first that is absent."""
     names = [" ".join(split_words(header)).removesuffix("s") for header in table.headers]
     names = [{"min": "minute", "sec": "second"}.get(name, name) for name in names]
-    columns = []
-    for part in CALENDAR:
-        if part not in names:
-            break
-        columns.append(names.index(part))
+    return [names.index(part) for part in takewhile(names.__contains__, parts)]
+
+
+def _calendar_clock(table: RawTable, time_of_day: int | None = None) -> Clock | None:
+    columns = _calendar_columns(table, CALENDAR)
     if len(columns) < 3:
         return None
     columns = columns if time_of_day is None else [*columns[:3], time_of_day]
@@ -179,16 +186,16 @@ def _calendar_clock(table: RawTable, time_of_day: int | None = None) -> Clock | 
 
 def _unnamed_clock(table: RawTable, barred: set[int]) -> Clock | None:
     """Stamps under any header, or seconds in a frame's index."""
-    dated = {}
+    dated = []
     for column, cells in enumerate(table.sample.columns):
         looks_dated = as_text(cells.head(20)).str.contains(r"\d[-/. ]\w+[-/. ]\d|\d:\d\d").any()
         if column not in barred and (cells.dtype == pl.Duration or (looks_dated and not cells.dtype.is_numeric())):
-            dated[column] = None
+            dated.append(column)
         elif column not in barred and re.fullmatch(r"|__index_level_0__|Unnamed: 0", table.headers[column]):
             values = _numbers(cells)
             if (np.diff(values) > 0).all() and (values[np.isfinite(values)] % 1).any():
-                dated[column] = None
-    return _best_clock(table, dict(dated))
+                dated.append(column)
+    return _best_clock(table, dict.fromkeys(sorted(dated, key=lambda column: _preference(table, column))))
 
 
 def _no_clock(table: RawTable, named: list[int]) -> WindfdiError:

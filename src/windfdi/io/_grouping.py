@@ -6,6 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
+from windfdi.io._column import Column
 from windfdi.io._infer import PROVEN, is_open
 from windfdi.io._parsed import Parsed
 from windfdi.io._roles import WEATHER
@@ -64,6 +65,8 @@ def _belongs(table: Parsed, members: Sequence[Parsed]) -> bool:
         return False
     alike = not (table.step > 1.5 * first.step or first.step > 1.5 * table.step)
     if table.decoder.clock.timestamped and not min(table.step, first.step) < _CAPTURE_STEP:
+        if any(_other_version(table, member) for member in members):
+            return False
         return alike or all(table.signals == member.signals and not _overlap(table, member) for member in members)
     # Seconds from zero, or bursts: each file is its own run unless it plainly adds to the others.
     return alike and any(_adds_to(table, member) for member in members) and not any(_rivals(table, m) for m in members)
@@ -75,6 +78,11 @@ def _overlap(one: Parsed, other: Parsed) -> bool:
 
 def _other_turbines(one: Parsed, other: Parsed) -> bool:
     return None not in one.turbines | other.turbines and not one.turbines & other.turbines
+
+
+def _other_version(one: Parsed, other: Parsed) -> bool:
+    """Whether two tables tell different stories of the same turbine, signals and times."""
+    return bool(one.turbines & other.turbines - {None}) and one.signals == other.signals and _disagree(one, other)
 
 
 def _adds_to(one: Parsed, other: Parsed) -> bool:
@@ -96,7 +104,8 @@ def _disagree(one: Parsed, other: Parsed) -> bool:
     if not _overlap(one, other) or not (shared := one.signals & other.signals):
         return False
     start, stop = max(one.start, other.start), min(one.end, other.end)
-    first, second = one.some_rows(start, stop), other.some_rows(start, stop)
+    common = one.turbines & other.turbines
+    first, second = (table.some_rows(min(common or table.turbines, key=str), start, stop) for table in (one, other))
     _, left, right = np.intersect1d(np.round(first.time, 6), np.round(second.time, 6), return_indices=True)
     if not len(left):
         return len(first) > 2 and len(second) > 2
@@ -113,11 +122,13 @@ def _disagree(one: Parsed, other: Parsed) -> bool:
 def _share_units(members: Sequence[Parsed]) -> None:
     """A file from a calm week cannot prove its units, but a windier one with the same header can."""
     columns = [column for table in members for column in table.decoder.signals]
-    proven = {(column.header, column.name): column.unit for column in columns if column.basis == PROVEN}
-    proven |= {(None, column.name): column.unit for column in columns if column.basis == PROVEN and column.turbine}  # type: ignore[misc]
-    for column in columns:
-        unit = proven.get((column.header, column.name)) or (column.turbine and proven.get((None, column.name)))  # type: ignore[arg-type]
-        if is_open(column) and unit:
+
+    def kind(column: Column) -> tuple[str, str]:
+        return column.name, "" if column.turbine else column.header
+
+    proven = {kind(column): column.unit for column in columns if column.basis == PROVEN}
+    for column in filter(is_open, columns):
+        if unit := proven.get(kind(column)):
             column.unit, column.basis = unit, PROVEN
 
 
@@ -128,9 +139,9 @@ def _name_turbines(members: Sequence[Parsed]) -> None:
     if not nameless or len(members) == 1:
         return
     labels = _labels(members)
-    tags = {id(t): turbine_in_name(labels[id(t)], known) or _tag(labels[id(t)]) for t in nameless}
+    tags = {t: turbine_in_name(labels[t], known) or _tag(labels[t]) for t in nameless}
     everyone = {*known, *filter(None, tags.values())}
-    untagged = [table for table in nameless if not tags[id(table)]]
+    untagged = [table for table in nameless if not tags[table]]
     suspects = untagged + named if len(everyone) > 1 else members
     clash = any(
         _disagree(a, b)
@@ -143,7 +154,7 @@ def _name_turbines(members: Sequence[Parsed]) -> None:
         tags = dict.fromkeys(tags)
     everyone = {*known, *filter(None, tags.values())}
     for table in nameless:
-        if tag := tags[id(table)]:
+        if tag := tags[table]:
             table.give_to([tag])
             table.table.report.note("It has no turbine column, so its turbine is named after the file.")
         elif everyone:
@@ -164,9 +175,9 @@ def _share_out(table: Parsed, others: Sequence[Parsed], turbines: list[str]) -> 
                 column.role, column.basis = "ignored", "each turbine has its own"
 
 
-def _labels(members: Sequence[Parsed]) -> dict[int, str]:
+def _labels(members: Sequence[Parsed]) -> dict[Parsed, str]:
     """Each table's name, with its folder only where that differs between them."""
-    paths = {id(table): re.split(r"[\\/]", table.table.name) for table in members}
+    paths = {table: re.split(r"[\\/]", table.table.name) for table in members}
     depth = 0
     while all(len(parts) > depth + 1 for parts in paths.values()) and len({p[depth] for p in paths.values()}) == 1:
         depth += 1
@@ -178,10 +189,16 @@ def _tag(label: str) -> str | None:
     return found[0] if found else None
 
 
-def _distinct_names(tables: Sequence[Parsed], labels: dict[int, str]) -> dict[int, str]:
-    """What tells the files' names apart, without the dates and the words that they share."""
-    words = {id(table): re.findall(r"[^\W_]+", _undated(labels[id(table)])) for table in tables}
-    common = set.intersection(*map(set, words.values())) if len(tables) > 1 else set()
-    names = {key: "_".join(word for word in found if word not in common) for key, found in words.items()}
-    mixed = any(names[id(a)] == names[id(b)] and _disagree(a, b) for a, b in combinations(tables, 2))
-    return {key: labels[key] for key in names} if mixed or not all(names.values()) else names
+def _distinct_names(tables: Sequence[Parsed], labels: dict[Parsed, str]) -> dict[Parsed, str]:
+    """The words that tell a file's name from those of other turbines' files for the same period."""
+    words = {table: re.findall(r"[^\W_]+", _undated(labels[table])) for table in tables}
+    rivals = [(one, other) for one, other in combinations(tables, 2) if _disagree(one, other)]
+    shared = {table: set(words[table]) for table in tables}
+    for one, other in rivals:
+        shared[one] &= set(words[other])
+        shared[other] &= set(words[one])
+    telling = {word for table in tables for word in words[table] if word not in shared[table]}
+    names = {table: "_".join(word for word in words[table] if word in telling) for table in tables}
+    if any(names[one] == names[other] for one, other in rivals):
+        return {table: labels[table] for table in tables}
+    return {table: names[table] or "_".join(words[table]) or labels[table] for table in tables}

@@ -133,7 +133,7 @@ def _generator_speed(window: _Window) -> Verdict:
     level = window.level(0.5, loaded)
     if window.level(0.75) > _FASTEST_GENERATOR or level > _FASTEST_GENERATOR:
         return Verdict("rpm", True)
-    rotor = window["rotor_speed"]
+    rotor = window["rotor_speed"] * (1 if window.units.get("rotor_speed", Verdict("", False)).proven else np.nan)
     ratio = _level(window.values[rotor > 0.4] / rotor[rotor > 0.4], 0.5)
     # Gearboxes turn 25 to 150 times as fast as the rotor, and a direct drive once. In rpm that looks 9.5 times more.
     if ratio > 200 or 8.5 < ratio < 10.5:

@@ -9,6 +9,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
@@ -31,8 +32,10 @@ _TABLE_NAME = re.compile(
     r"(?i)\.(?:csv|tsv|txt|dat|parquet|pq|xls[xmb]?|ods|outb?|mat|jsonl|ndjson|zip)(?:\.(?:gz|bz2|xz))?$"
 )
 _UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_SMALL_BYTES = 2**17  # a larger file that cannot be read may well be a recording, and is not set aside
 _DEEPEST = 3  # a gzip in a zip in a zip
 
+_Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 Opened = RawTable | NotARecordingError
 
 
@@ -40,7 +43,7 @@ Opened = RawTable | NotARecordingError
 class _File:
     name: str
     path: Path  # of the file, or of the archive with the member's name added
-    open: Callable[[], IO[bytes]]
+    open: _Opener
     allowance: int  # the most bytes that it may give
     depth: int = 0  # how many layers of packing it came out of
 
@@ -138,13 +141,10 @@ def _tables_in(file: _File, options: ReadOptions) -> Iterator[Opened]:
             yield table
 
 
-def _unpacked(unpack: Callable[[IO[bytes]], Any], open_packed: Callable[[], IO[bytes]]) -> IO[bytes]:
-    """An unpacking stream that closes the packed one with itself."""
-    packed = open_packed()
-    stream = unpack(packed)
-    close = stream.close
-    stream.close = lambda: (close(), packed.close())
-    return stream
+@contextmanager
+def _unpacked(unpack: Callable[[IO[bytes]], Any], open_packed: _Opener) -> Iterator[IO[bytes]]:
+    with open_packed() as packed, unpack(packed) as stream:
+        yield stream
 
 
 def _members(file: _File) -> list[_File] | None:
@@ -192,4 +192,6 @@ def _plain_tables(file: _File, start: bytes, options: ReadOptions) -> Iterator[O
         else:
             yield delimited_table(texts, report)
     except NotARecordingError as reason:
+        if len(next(file.pieces(_SMALL_BYTES), b"")) == _SMALL_BYTES:
+            raise
         yield reason

@@ -1,6 +1,7 @@
 """A table that says what each recording is of, for methods that learn from examples."""
 
 import os
+import unicodedata
 from pathlib import Path, PureWindowsPath
 
 from windfdi.core._errors import WindfdiError
@@ -8,7 +9,7 @@ from windfdi.io._clock import as_text
 from windfdi.io._delimited import split_line
 from windfdi.io._inputs import open_tables
 from windfdi.io._options import PathLike, ReadOptions
-from windfdi.io._table import RawTable, shown
+from windfdi.io._table import RawTable, as_name, shown
 from windfdi.io._text import decode_text
 from windfdi.io._words import split_words
 
@@ -24,14 +25,15 @@ def read_labels(path: PathLike) -> dict[Path, str]:
     rows = [(number, cells) for number, cells in _rows(Path(path)) if any(cells)]
     file_column, label_column, start = _columns(rows, path)
     labels: dict[Path, str] = {}
-    spellings: dict[str, str] = {}
+    spellings: dict[str, str] = {"healthy": "healthy"}
     for number, cells in rows[start:]:
         file, label = ((cells + [""] * max(file_column + 1, label_column + 1))[n] for n in (file_column, label_column))
         if cells[0].startswith("#") or cells == rows[start - 1][1] * (start > 0) or (not label and "." not in file):
             continue
         if not file or not label or "\0" in file:
             raise WindfdiError(f"{path}, row {number}: it lacks {'a label' if not label else 'a file'}. {_FORM}")
-        label = spellings.setdefault(label.casefold(), label)  # Healthy and healthy are one class
+        label = unicodedata.normalize("NFKC", as_name(label)).removesuffix(".") or label
+        label = spellings.setdefault(label.casefold(), label)  # Short and short are one class
         if labels.setdefault(_located(file, Path(path).parent), label) != label:
             raise WindfdiError(f"{path}, row {number}: {shown(file)} already has another label. Keep one.")
     if not labels:
@@ -87,5 +89,6 @@ def _columns(rows: list[Row], path: PathLike) -> tuple[int, int, int]:
 
 def _located(file: str, folder: Path) -> Path:
     spelt = PureWindowsPath(file).as_posix() if "\\" in file else file
-    places = (folder / os.path.expanduser(spelt), Path(spelt))
-    return Path(os.path.realpath(next((place for place in places if os.path.exists(place)), places[0])))
+    forms = (spelt, unicodedata.normalize("NFC", spelt), unicodedata.normalize("NFD", spelt))
+    places = [base / os.path.expanduser(form) for base in (folder, Path()) for form in forms]
+    return Path(os.path.realpath(next((place for place in places if os.path.exists(place)), places[1])))

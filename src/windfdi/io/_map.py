@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -55,7 +56,7 @@ class ColumnMap:
 
 
 def loosely(header: str) -> str:
-    return re.sub(r"[\s_]+", "", header).casefold()
+    return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", header)).casefold()
 
 
 def load_map(options: ReadOptions) -> ColumnMap:
@@ -65,6 +66,8 @@ def load_map(options: ReadOptions) -> ColumnMap:
         name, content = "the map", dict(options.map) if "columns" in options.map else {"columns": dict(options.map)}
     else:
         name, content = str(options.map), _read_toml(Path(options.map))
+    if not content:
+        raise WindfdiError(f"{name}: this map is empty. `windfdi inspect` can write one to start from.")
     version = content.get("version", VERSION)
     if isinstance(version, int) and version > VERSION:
         raise WindfdiError(f"{name}: this map is of version {version}, from a newer windfdi. Upgrade to read it.")
@@ -87,7 +90,7 @@ def load_map(options: ReadOptions) -> ColumnMap:
 def _read_toml(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as stream:
-            return tomllib.loads(decode_text(stream.read(_LARGEST_BYTES), str(path)))
+            return tomllib.loads(decode_text(stream.read(_LARGEST_BYTES), str(path)).replace("\xa0", " "))
     except OSError as error:
         raise WindfdiError(f"{path}: cannot read this map: {error.strerror}. Check the path given to --map.") from error
     except (tomllib.TOMLDecodeError, RecursionError) as error:

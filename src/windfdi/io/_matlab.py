@@ -1,9 +1,7 @@
 """MATLAB files: vectors of one length, in structures or not, and Simulink's 'structure with time'."""
 
 import io
-import struct
 import warnings
-import zlib
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -13,10 +11,10 @@ import polars as pl
 
 from windfdi.core._errors import WindfdiError
 from windfdi.io._limits import MAX_WHOLE_BYTES, unpack_allowance
+from windfdi.io._matlab_check import check_structure
 from windfdi.io._names import understand
 from windfdi.io._table import NotARecordingError, RawTable, Report, check_width, frame_table, listed
 
-_COMPRESSED = 15
 _SAVE_AGAIN = "In MATLAB, save plain vectors with save('name.mat', '-v7'), or write a CSV file with writetable."
 
 Vector = tuple[str, np.ndarray]
@@ -43,25 +41,12 @@ def _load(data: bytes, name: str) -> dict[str, Any]:
     if data.startswith(b"MATLAB 7.3"):
         raise WindfdiError(f"{name}: this is a MATLAB 7.3 file, which cannot be read. {_SAVE_AGAIN}")
     try:
-        _check_unpacked_size(data, name)
+        check_structure(data, min(unpack_allowance(len(data)), MAX_WHOLE_BYTES))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             return loadmat(io.BytesIO(data), simplify_cells=True)
-    except WindfdiError:
-        raise
     except Exception as error:  # SciPy raises a dozen kinds for a damaged file
-        raise WindfdiError(f"{name}: this MATLAB file is damaged. {_SAVE_AGAIN}") from error
-
-
-def _check_unpacked_size(data: bytes, name: str) -> None:
-    room, offset = min(unpack_allowance(len(data)), MAX_WHOLE_BYTES), 128
-    while offset + 8 <= len(data) and data.startswith(b"MATLAB"):
-        kind, size = struct.unpack_from("<II" if data[126:128] == b"IM" else ">II", data, offset)
-        if kind == _COMPRESSED:
-            room -= len(zlib.decompressobj().decompress(data[offset + 8 : offset + 8 + size], room + 1))
-        if room < 0:
-            raise WindfdiError(f"{name}: it unpacks to far more than a recording of its size can. {_SAVE_AGAIN}")
-        offset += 8 + size
+        raise WindfdiError(f"{name}: this MATLAB file is damaged, or unpacks past the limit. {_SAVE_AGAIN}") from error
 
 
 def _vectors(name: str, value: Any) -> Iterator[Vector]:

@@ -25,10 +25,11 @@ _IMPLIED_BY_UNIT = {
     "deg": "direction",
 }
 _TURBINE = re.compile(
-    r"(?:wind)?(?:turbine|wtg|wec|wt)s?(?:id|name|no|nr|num|number|code|title)?|(?:alternative)?title|system"
+    r"(?:wind)?(?:turbine|wtg|wec|wt)s?(?:id|name|no|nr|num|number|code|title)?|(?:alternative)?title|system|(?:wtur)?turnam"
 )
 _NOT_A_READING = frozenset({"ref", "limit", "lim", "threshold", "alarm", "warning", "error", "fault", "status"})
 _DERIVED = frozenset({"diff", "difference", "delta", "rate", "offset", "count", "counter", "flag", "quality", "time"})
+_LOGICAL_NODES = frozenset({"wtur", "wgen", "wcnv"})  # of IEC 61400-25
 _LONGEST_HEADER = 200
 DOUBTFUL = 100  # added to the rank of a match that passed over words it does not know
 
@@ -54,10 +55,11 @@ def understand(header: str, unit_text: str = "", lettered: bool = False) -> Mean
         return Meaning()
     text, unit = split_unit(header.strip())
     unit = find_unit(unit_text) or unit
-    words = _decoded(text)
-    if unit is None:
+    words = split_words(text) if lettered else _decoded(text)
+    meaning = _by_whole_name(words, lettered)
+    if meaning is None and unit is None:
         words, unit = _without_unit_word(words, lettered)
-    meaning = _by_whole_name(words, lettered) or _by_ideas(ideas_of(words), unit)
+    meaning = meaning or _by_whole_name(words, lettered) or _by_ideas(ideas_of(words), unit)
     signal = parse_signal(meaning.name or "")
     if signal and signal.unit and unit:
         fit = fitted(unit, signal.unit)
@@ -71,14 +73,17 @@ def _decoded(text: str) -> list[str]:
     for known, phrase in aliases()["codes"].items():
         if (code == known and not statistic) or (code.lower() == known.lower() and statistic.lower() in _STATISTICS):
             return [*phrase.split(), *split_words(statistic)]
-    return split_words(text)
+    words = split_words(text)
+    if _LOGICAL_NODES.intersection(words):  # there W and VAr name the quantity, and it is often stored in kW
+        words = [part for word in words for part in {"w": ["power"], "var": ["reactive", "power"]}.get(word, [word])]
+    return words
 
 
 def _without_unit_word(words: list[str], lettered: bool) -> tuple[list[str], Unit | None]:
     """Take a unit from among the words, as in power_kw_avg or WTUR_W."""
     for position in range(len(words) - 1, max(len(words) - 3, -1), -1):
         word, others = words[position], words[:position] + words[position + 1 :]
-        if ideas_of([word]) in (["avg"], ["min"], ["max"], ["std"]):
+        if ideas_of([word]) in (["avg"], ["min"], ["max"], ["std"]) and others != ["time"]:
             continue
         unit = find_unit(word)
         if unit is None or (len(word) == 1 and (lettered or not _letter_is_unit(unit, others))):
@@ -91,8 +96,6 @@ def _without_unit_word(words: list[str], lettered: bool) -> tuple[list[str], Uni
 
 def _letter_is_unit(unit: Unit, others: Sequence[str]) -> bool:
     ideas = ideas_of(others)
-    if unit.base == "W" and others and not set(ideas) - {"generator", "grid", "ref", "converter", *_STATISTICS}:
-        return True  # IEC 61400-25 calls power W
     if unit.base == "s":
         return "time" in ideas or others == ["t"]
     return _IMPLIED_BY_UNIT.get(unit.base) in ideas and ideas[-1] not in ("phase", "blade")
@@ -145,7 +148,7 @@ def _by_ideas(ideas: list[str], unit: Unit | None) -> Meaning:
         name, rank = _best_signal(set(named), unit)
         if name is None and implied and all(map(is_known, named)):
             name, rank = _best_signal({*named, *implied}, unit)
-        name = name and _numbered(name, numbers)
+        name = None if numbers and rank >= DOUBTFUL else name and _numbered(name, numbers)
     if name is None or (name in KEYS and statistics):
         return Meaning()
     return Meaning(name, next(iter(statistics), None), rank=rank, stem=" ".join(ideas))

@@ -1,6 +1,7 @@
 """Cells to numbers: decimal commas, thousands separators, words for a gap, and fill values."""
 
 import math
+import re
 from collections.abc import Collection, Sequence
 
 import numpy as np
@@ -28,6 +29,7 @@ _GROUPED = {
     ",": r"^[-+]?(?:[1-9]\d{0,2}(?:\.\d{3})+|\d*)(?:,\d*)?(?:e[-+]?\d+)?$",
 }
 _EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
+_PLAIN_PROOF = re.compile(r"^ *-?\d+[.,](?:\d\d?|\d{4,}|\d+[eE][-+]?\d+) *$", re.MULTILINE)
 
 
 def _tidied(cells: pl.Series) -> pl.Series:
@@ -41,8 +43,12 @@ def _tidied(cells: pl.Series) -> pl.Series:
 
 def decimal_evidence(cells: pl.Series) -> str | None:
     """The decimal mark that a column proves: '.' or ','; '?' if it has only the likes of 1,234; None for no mark."""
-    if cells.dtype != pl.String or not cells.str.contains("[.,]").any():
+    if cells.dtype != pl.String:
         return None
+    written = "\n".join(cells.drop_nulls().to_list())
+    marks = [mark for mark in ".," if mark in written]
+    if not marks or (len(marks) == 1 and _PLAIN_PROOF.search(written)):
+        return marks[0] if marks else None
     text = _tidied(cells.drop_nulls())
     text = text.filter(text.str.contains(r"\d") & text.str.contains("[.,]"))
     either = text.str.contains(_EITHER)

@@ -71,10 +71,10 @@ class Parsed:
             self.first_times[turbine] = np.union1d(self.first_times.get(turbine, ()), time[: 8 * STEP_ROWS])[:STEP_ROWS]
         check_turbines(self.table.name, len(self.first_times))
 
-    def some_rows(self, start: float, stop: float) -> Track:
+    def some_rows(self, turbine: str | None, start: float, stop: float) -> Track:
         """One piece's rows between two times, to compare with another file's."""
         for piece in self.pieces:
-            if piece.end >= start and piece.start <= stop:
+            if piece.turbine == turbine and piece.end >= start and piece.start <= stop:
                 time, *values = np.array(self.spool.between(piece, start, np.nextafter(stop, np.inf)))
                 if len(time):
                     return Track(time, {c.name: converted(c, v) for c, v in zip(piece.columns, values, strict=True)})

@@ -1,12 +1,13 @@
 """Files and frames in, recordings out."""
 
+import difflib
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
 
-from windfdi.core._errors import WindfdiError, suggest
+from windfdi.core._errors import WindfdiError
 from windfdi.core._recording import Recording
 from windfdi.core._signals import parse_signal
 from windfdi.io._decoder import plan
@@ -23,6 +24,7 @@ from windfdi.io._roles import Glossary
 from windfdi.io._source import FileSource
 from windfdi.io._spool import Spool
 from windfdi.io._table import SAMPLE_ROWS, NotARecordingError, RawTable, listed, shown
+from windfdi.io._tall import spread_tags
 
 __all__ = ["ReadOptions", "open_sources", "read"]
 
@@ -57,7 +59,7 @@ def read(
     if len(sources) > 1:
         raise WindfdiError(
             f"These are {len(sources)} separate recordings: {listed([source.name for source in sources], 4)}. "
-            "Read each on its own; `fit` takes a list of them."
+            "Read each on its own, or choose a workbook's --sheet; `fit` takes a list of recordings."
         )
     return sources[0].load()
 
@@ -71,7 +73,7 @@ def open_sources(inputs: Sequence[Any], options: ReadOptions | None = None) -> l
     options = column_map.completing(options)
     opened = list(open_tables(inputs, options))
     aside = [reason for reason in opened if isinstance(reason, NotARecordingError)]
-    tables = [table for table in opened if isinstance(table, RawTable)]
+    tables = [spread_tags(table) for table in opened if isinstance(table, RawTable)]
     notes = _check_map(column_map, tables)
     glossary, tables = read_glossary(tables)
     logs = [table for table in tables if is_event_log(table)]
@@ -103,10 +105,21 @@ def _check_map(column_map: ColumnMap, tables: Sequence[RawTable]) -> list[str]:
     headers = {loosely(header): header for table in tables for header in table.headers}
     mapped = {loosely(header) for header in column_map.entries}
     absent = [header for header in column_map.entries if loosely(header) not in headers]
-    if absent and tables and len(absent) == len(mapped):
-        hint = suggest(absent[0], list(headers.values())[:50])
-        raise WindfdiError(f"{column_map.name}: no file has a column {shown(absent[0])}. {hint}")
+    unmapped = [header for key, header in headers.items() if key not in mapped]
+    for header in absent if tables else ():
+        alike = [
+            other
+            for other in difflib.get_close_matches(header, unmapped, cutoff=0.8)
+            if _digits(other) == _digits(header)
+        ]
+        if alike or len(absent) == len(mapped):
+            hint = f"Did you mean {shown(alike[0])}?" if alike else f"The columns are {listed(unmapped, 12)}."
+            raise WindfdiError(f"{column_map.name}: no file has a column {shown(header)}. {hint}")
     return [f"{column_map.name}: no file has the columns {listed(absent)}."] if absent else []
+
+
+def _digits(header: str) -> str:
+    return "".join(filter(str.isdigit, header))
 
 
 def _parse_all(
@@ -154,7 +167,7 @@ def _has_readings(table: RawTable) -> bool:
         for header, cells in zip(table.headers, table.sample.columns, strict=True)
         if parse_signal(understand(header).name or "")
     )
-    return any(cells.drop_nulls().n_unique() > 50 for cells in named)
+    return any(cells.drop_nulls().n_unique() > 20 for cells in named)
 
 
 def _with_order_of(parsed: Sequence[Parsed], options: ReadOptions) -> ReadOptions:

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from os.path import commonprefix
 
 import numpy as np
 import polars as pl
@@ -17,7 +18,8 @@ from windfdi.io._map import Entry, loosely
 from windfdi.io._names import DOUBTFUL, Meaning, understand
 from windfdi.io._numbers import count_numbers, parse_numbers
 from windfdi.io._rivals import settle_rivals
-from windfdi.io._table import RawTable, shown, unguarded
+from windfdi.io._status import SHARES
+from windfdi.io._table import RawTable, as_name, shown
 from windfdi.io._units import find_unit, says_nothing
 from windfdi.io._wide import split_by_turbine
 from windfdi.io._words import split_unit, split_words
@@ -42,6 +44,7 @@ def plan_columns(
         columns[turbine].role = "turbine"
         del free[turbine]
         unmapped.pop(turbine, None)
+    unmapped = _without_common_prefix(unmapped)
     wide = split_by_turbine(unmapped) if turbine is None else {}
     headers = {position: wide[position][1] if position in wide else header for position, header in unmapped.items()}
     meanings = _meanings(table, headers, glossary)
@@ -72,6 +75,16 @@ def _turbine_column(table: RawTable, headers: Mapping[int, str], entries: Mappin
     return None
 
 
+def _without_common_prefix(headers: dict[int, str]) -> dict[int, str]:
+    """Headers without the plant's path that a historian puts before each, as in Site.Farm.Power."""
+    path = re.match(r".*[.:/\\|]", commonprefix(list(headers.values())))  # noqa: RUF071
+    if path is None or len(headers) < 2:
+        return headers
+    short = {position: header[path.end() :].strip() for position, header in headers.items()}
+    before, after = (sum(bool(understand(header).name) for header in names.values()) for names in (headers, short))
+    return short if after > before or not before else headers
+
+
 def _holds_names(cells: pl.Series) -> bool:
     """False for an empty column, and for readings under a header such as 'Turbine (kW)'."""
     text = as_text(cells.drop_nulls())
@@ -79,11 +92,11 @@ def _holds_names(cells: pl.Series) -> bool:
 
 
 def _meanings(table: RawTable, headers: Mapping[int, str], glossary: Glossary) -> dict[int, Meaning]:
-    spellings = {tuple(split_words(split_unit(header)[0])) for header in headers.values()}
+    spellings = {"".join(split_words(split_unit(header)[0])) for header in headers.values()}
     meanings = {}
     for position, header in headers.items():
-        *stem, last = split_words(split_unit(header)[0]) or [""]
-        lettered = all((*stem, letter) in spellings for letter in ("abc" if last in "abc" else "uvw"))
+        spelt = "".join(split_words(split_unit(header)[0]))
+        lettered = all(spelt[:-1] + letter in spellings for letter in ("abc" if spelt[-1:] in "abc" else "uvw"))
         unit = table.units[position]
         code = re.fullmatch(r"(?is)(.*?)(?:[ _](avg|min|max|std))?", header)
         if code and (described := glossary.get(loosely(code[1]))):
@@ -93,6 +106,8 @@ def _meanings(table: RawTable, headers: Mapping[int, str], glossary: Glossary) -
         meaning = understand(header, unit, lettered)
         if meaning.name is None and _is_outdoor_temperature(header, table.sample.columns[position]):
             meaning = replace(understand(f"ambient {header}", unit), rank=DOUBTFUL)
+        if meaning.name in SHARES and (parse_numbers(table.sample.columns[position], ".")[0] > 1).any():
+            meaning = Meaning(unit=meaning.unit)  # seconds or kilowatts of it, not a flag
         if parse_signal(meaning.name or "") and unit and find_unit(unit) is None and not says_nothing(unit):
             table.report.note(f"The unit {shown(unit)} of {shown(header)} is not known, and was passed over.")
         meanings[position] = meaning
@@ -126,7 +141,7 @@ def _assign_role(
         column.basis = "the map says so"
     elif meaning.name == "status":
         column.role = "status" if texts > numbers else "signal"
-    elif parse_signal(meaning.name or "") and (meaning.rank < DOUBTFUL or numbers >= texts):
+    elif parse_signal(meaning.name or "") and (numbers >= texts or _is_surely_a_reading(meaning)):
         column.role = "signal"
     elif texts > numbers:
         column.basis = "not numbers"
@@ -142,6 +157,11 @@ def _assign_role(
         column.basis = "a row counter or an id"
     else:
         column.role = "signal"
+
+
+def _is_surely_a_reading(meaning: Meaning) -> bool:
+    """Then text in the column is an error, and no reason to pass it over."""
+    return meaning.rank < DOUBTFUL and meaning.name not in SHARES
 
 
 def _counts_rows(cells: pl.Series) -> bool:
@@ -199,7 +219,7 @@ def _check_map(table: RawTable, group: list[Column], entries: Mapping[int, Entry
 
 def _own_name(header: str, taken: Counter[str]) -> str:
     """The header itself, changed only if it would pass for a signal, a key or another column."""
-    name = unguarded(" ".join(header.split())) or "unnamed"
+    name = as_name(header) or "unnamed"
     taken[name] += 1
     reserved = parse_signal(name) is not None or name in ("time", "turbine")
     if taken[name] == 1 and not reserved:

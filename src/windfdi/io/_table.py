@@ -1,5 +1,6 @@
 """What every file format becomes before its columns mean anything: headers, and blocks of cells."""
 
+import unicodedata
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -139,6 +140,7 @@ def guarded(text: str) -> str:
     return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) or text.lstrip().startswith("=") else text
 
 
-def unguarded(text: str) -> str:
-    """Text without the apostrophe that keeps a spreadsheet from running it as a formula."""
+def as_name(text: str) -> str:
+    """A name with its blanks and accents in one form, and without the apostrophe that `guarded` puts before it."""
+    text = unicodedata.normalize("NFC", " ".join(text.split()))
     return text[1:] if text.startswith(("'=", "'+", "'-", "'@")) else text

@@ -4,7 +4,7 @@ import re
 import tomllib
 import unicodedata
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +32,7 @@ def _phrases() -> dict[tuple[str, ...], tuple[str, ...]]:
     phrases |= dict.fromkeys(table["fillers"].split(), ())
     for ideas, words in table["words"].items():
         phrases |= {idea: (idea,) for idea in ideas.split()} | dict.fromkeys(words.split(), tuple(ideas.split()))
-    return {tuple(split_words(phrase)): ideas for phrase, ideas in phrases.items()}
+    return {tuple(re.findall(r"\d+|[^\d-]+", phrase)): ideas for phrase, ideas in phrases.items()}
 
 
 @cache
@@ -80,6 +80,7 @@ def ideas_of(words: Sequence[str]) -> list[str]:
     return ideas
 
 
+@lru_cache(maxsize=2**14)
 def _unglued(word: str) -> list[str]:
     """'windspeed' as wind and speed: the fewest known words that spell it, or else the word itself."""
     known = _single_words()
@@ -90,6 +91,14 @@ def _unglued(word: str) -> list[str]:
         ways = [[*spelt[start], word[start:end]] for start in spelt if word[start:end] in known]
         if ways:
             spelt[end] = min(ways, key=len)
-    parts = spelt.get(len(word), [word])
+    parts = spelt.get(len(word)) or _completed(word)
     # Many words can be spelt from two-letter abbreviations by chance.
     return parts if not word.isascii() or max(map(len, parts)) > 2 else [word]
+
+
+def _completed(word: str) -> list[str]:
+    """A word that was cut short or misspelt near its end, as the known word that it begins like."""
+    phrases = _phrases()
+    starts = (known for known in sorted(_single_words()) if known.startswith(word[:8]) and len(word) <= len(known))
+    like = {phrases[known,]: known for known in starts if (known,) in phrases}
+    return [*like.values()] if len(like) == 1 and len(word) >= 5 else [word]

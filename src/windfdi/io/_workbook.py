@@ -1,6 +1,7 @@
 """Excel workbooks: a table for each sheet."""
 
 import io
+import logging
 import re
 import zipfile
 from collections.abc import Iterator
@@ -20,12 +21,15 @@ _EXTENT = re.compile(rb'<dimension ref="(?:[A-Z]+\d+:)?([A-Z]{1,3})(\d{1,9})"')
 def workbook_tables(data: bytes, name: str, sheet: str | None) -> Iterator[RawTable | NotARecordingError]:
     import fastexcel
 
+    logging.getLogger("fastexcel").setLevel(logging.ERROR)  # it warns of each empty column
     try:
         _check_size(data, name)
         book = fastexcel.read_excel(data)
         titles = _chosen(book.sheet_names, sheet, name)
         for title in titles:
-            yield _sheet_table(book, title, Report(name if len(book.sheet_names) == 1 else f"{name} [{title}]"))
+            yield _sheet_table(
+                book, title, Report(name if len(book.sheet_names) == 1 else f"{name} [{title}]"), len(titles) == 1
+            )
     except (WindfdiError, KeyboardInterrupt, GeneratorExit):
         raise
     except BaseException as error:  # a panic in the workbook reader is no Exception
@@ -60,15 +64,15 @@ def _chosen(titles: list[str], sheet: str | None, name: str) -> list[str]:
     return found
 
 
-def _sheet_table(book: Any, title: str, report: Report) -> RawTable | NotARecordingError:
+def _sheet_table(book: Any, title: str, report: Report, alone: bool) -> RawTable | NotARecordingError:
     top = book.load_sheet(title, header_row=None, skip_rows=0, n_rows=HEAD_ROWS, dtypes="string")
     check_width(report.name, top.width)
     rows = [[cell or "" for cell in row] for row in top.to_polars().rows()]
     header = find_header(rows)
     if header is None or header.first_data_row >= top.total_height:
         return NotARecordingError(f"{report.name}: the sheet holds no table of readings. Give a header and rows.")
-    if top.visible != "visible" and len(book.sheet_names) > 1:
-        report.note("This sheet is hidden in Excel. To read only another, give --sheet.")
+    if top.visible != "visible" and not alone:
+        return NotARecordingError(f"{report.name}: the sheet is hidden, and is read only if --sheet names it. ")
     body = book.load_sheet(title, header_row=None, skip_rows=header.first_data_row, schema_sample_rows=None)
     columns = [as_text(column) if column.dtype == pl.Null else column for column in body.to_polars()]
     table = frame_table(report, header.names, columns, header.first_data_row + 1)

@@ -1,0 +1,101 @@
+"""Bad input gets one message that names the place, the cause and the mend."""
+
+import gzip
+import io
+import zipfile
+
+import numpy as np
+import pytest
+from reading.samples import farm, noted, saved
+
+from windfdi.core._errors import WindfdiError
+from windfdi.io import _limits
+from windfdi.io._read import read
+from windfdi.io._write import write_recording
+
+ROWS = "".join(f"{n},{5 + n % 7}.5\n" for n in range(3000))
+BAD = {
+    "empty": (b"", "the file is empty"),
+    "blank": ("\n\n  \n", "the file is empty"),
+    "binary": (np.random.default_rng(0).bytes(5000), "binary file"),
+    "no header": (ROWS, "no row names its columns"),
+    "no rows": ("time,power\n", "no rows below 'time', 'power'"),
+    "no time": ("ws,power\n5,100\n6,200\n", "no time column.*--rate"),
+    "not times": ("time,power\nnoon,100\nlater,200\n", "'noon', which is not a time"),
+    "no signal": ("time,remark\n0,fine\n1,good\n", "no usable signal"),
+    "only gaps": ("time,power\n0,NaN\n1,-9999\n", "no usable signal"),
+    "text in numbers": (f"time,ws\n{ROWS}3000,calm\n", "row 3002: 'calm' in column 'ws' is not a number"),
+    "text in other numbers": ("time,x\n0,1\n\n1,2\n2,oops\n", "row 5: 'oops' in column 'x'"),
+    "a signal of text": ("time,power\n0,high\n1,low\n", "row 2: 'high' in column 'power'"),
+    "a bad date": ("time,ws\n2024-02-28,5\n2024-02-29,5\n2024-02-30,6\n", "row 4: '2024-02-30'"),
+    "too many cells": (f"time,ws\n{ROWS}3000,5,5\n", "row 3002: it has 3 cells and the header has 2"),
+    "open quote": (f'time,ws\n{ROWS}3000,"5\n3001,6\n', "row 3002: a quote"),
+    "thousands or decimals": ("time;power\n0;1,234\n1;987\n", "'1,234'.*--decimal comma or --decimal point"),
+    "thousands or points": ("time;power\n0;1.234\n1;987\n", "'1.234'.*--decimal"),
+    "another header": ("time,ws,power\n0,5,1\n1,5,1\ntime,power,ws\n2,1,5\n", "row 4: a second header"),
+    "unnamed turbines": (farm().rename({"turbine": "where"}).write_csv(), "'where'.*'turbine'"),
+    "long line": ("time,ws\n" + "1" * (_limits.MAX_LINE_BYTES + 9), "a line is longer than the limit"),
+    "many columns": ("time" + ",x" * _limits.MAX_COLUMNS + "\n", "the limit is 10,000"),
+    "cut gzip": (gzip.compress(f"time,ws\n{ROWS}".encode())[:-40], "damaged, cut short"),
+    "cut parquet": (b"PAR1" + bytes(50), "Parquet file is damaged"),
+    "cut zip": (b"PK\x03\x04" + bytes(50), "zip or workbook is damaged"),
+    "new matlab": (b"MATLAB 7.3 MAT-file" + bytes(200), "-v7"),
+}
+
+
+@pytest.mark.parametrize("case", BAD)
+def test_bad_files(tmp_path, case):
+    content, message = BAD[case]
+    with pytest.raises(WindfdiError, match=f"export.csv.*{message}"):
+        read(saved(tmp_path, content))
+
+
+@pytest.mark.parametrize(
+    ("option", "message"),
+    [
+        ({"timezone": "Europe/Pari"}, "Did you mean 'europe/paris'"),
+        ({"date_order": "backwards"}, "dmy, mdy, ymd"),
+        ({"decimal": ";"}, "point, comma"),
+        ({"encoding": "base64"}, "is not an encoding"),
+        ({"rate": 0}, "is not a rate"),
+        ({"map": "absent.toml"}, "cannot read this map"),
+        ({"events": "absent.csv"}, "no such file"),
+    ],
+)
+def test_bad_options(option, message):
+    with pytest.raises(WindfdiError, match=message):
+        read(farm(), **option)
+
+
+def test_the_decimal_option_settles_an_ambiguous_file(tmp_path):
+    path = saved(tmp_path, "time;Power (W)\n0;1,234\n1;987\n")
+    assert [read(path, decimal=mark).track["power"][0] for mark in ("comma", "point")] == [1.234, 1234]
+
+
+def test_archives_may_not_unpack_without_bound(tmp_path, monkeypatch):
+    monkeypatch.setattr(_limits, "FREE_UNPACKED_BYTES", 1000)
+    text, packed = b"time,ws\n" + b"0,0\n" * 500_000, io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("a.csv", text)
+    for content in (gzip.compress(text), packed.getvalue()):
+        with pytest.raises(WindfdiError, match="unpacks to more than the limit"):
+            read(saved(tmp_path, content))
+
+
+def test_a_row_cut_off_at_the_end_is_left_out(tmp_path):
+    recording = read(saved(tmp_path, "time,Power (W),ws\n0,1500,5\n1,15"))
+    assert recording.track["power"].tolist() == [1500] and noted(recording, "cut short")
+
+
+def test_a_small_table_is_set_aside_but_readings_never_are(tmp_path):
+    path = saved(tmp_path, farm())
+    assert noted(read(path, saved(tmp_path, "turbine,hub height\nT01,80\nT02,80\n", "assets.csv")), "Set aside")
+    with pytest.raises(WindfdiError, match=r"more\.csv: no time column"):
+        read(path, saved(tmp_path, farm().drop("time"), "more.csv"))
+
+
+def test_a_failed_write_leaves_nothing(tmp_path):
+    for name, message in (("out.docx", "End the name in"), ("absent/out.csv", "folder does not exist")):
+        with pytest.raises(WindfdiError, match=message):
+            write_recording(read(farm()), tmp_path / name)
+    assert not list(tmp_path.iterdir())
