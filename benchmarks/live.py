@@ -19,8 +19,8 @@ import polars as pl
 
 from windfdi.plants._catalogue import load_scenario
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from live.rig import COMMAND, Broker, Peer, Watch, comparable, ids_opened, standing
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "live"))
+from rig import COMMAND, Broker, Peer, Watch, comparable, ids_opened, standing
 
 TURBINES, RATE = 100, 100
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 
 from windfdi.core._alarms import Alarm
 from windfdi.core._recording import Recording, Track
@@ -58,6 +59,8 @@ def coarser(recording: Recording) -> Iterator[tuple[str, Recording]]:
         yield f"every {every}", altered(recording, np.copy, every)
         for digits in (2, 1, 0):
             yield f"every {every}, {digits} decimals", altered(recording, lambda v, d=digits: v.round(d), every)
+    for figures in (3, 4):
+        yield f"{figures} figures", altered(recording, lambda v, n=figures: pl.Series(v).round_sig_figs(n).to_numpy())
     for hold in (3, 10, 100):
         yield f"held {hold}", altered(recording, lambda v, n=hold: np.repeat(v[::n], n)[: len(v)])
 

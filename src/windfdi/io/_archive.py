@@ -10,7 +10,8 @@ import os
 import re
 import struct
 import zipfile
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.format import descr_to_dtype, dtype_to_descr
@@ -36,11 +37,28 @@ _MOST_AXES = 16
 _PLAIN_TYPE = re.compile(r"[<|](?:b1|[iu][1248]|f[248]|c8|c16|[SUV]\d{1,6}|[Mm]8\[\w{1,2}\])")
 
 
+class Frozen(NamedTuple):
+    """A tree as plain JSON values and the bytes of each array. It shares nothing with the tree."""
+
+    content: Any
+    arrays: list[bytes]
+
+
+_describe = lru_cache(maxsize=256)(dtype_to_descr)
+
+
 def encode(tree: Any) -> tuple[Any, bytes]:
     """A tree as plain JSON values, and the bytes of its arrays."""
-    blob = bytearray()
+    content, arrays = freeze(tree)
+    return content, b"".join(arrays)
+
+
+def freeze(tree: Any) -> Frozen:
+    arrays: list[bytes] = []
+    offset = 0
 
     def plain(node: Any) -> Any:
+        nonlocal offset
         if isinstance(node, np.void):
             raise TypeError("a single record cannot be stored: keep it in an array of one row")
         if isinstance(node, np.generic):
@@ -50,8 +68,9 @@ def encode(tree: Any) -> tuple[Any, bytes]:
         if isinstance(node, float):
             return node if math.isfinite(node) else {"$float": repr(node)}
         if isinstance(node, np.ndarray) and not node.dtype.hasobject:
-            reference = [dtype_to_descr(node.dtype), node.shape, len(blob)]
-            blob.extend(node.tobytes())
+            reference = [_describe(node.dtype), node.shape, offset]
+            arrays.append(node.tobytes())
+            offset += node.nbytes
             return {"$array": reference}
         if isinstance(node, list | tuple):
             return [plain(item) for item in node]
@@ -60,7 +79,7 @@ def encode(tree: Any) -> tuple[Any, bytes]:
             return {"$dict": items} if len(items) == 1 and next(iter(items)).startswith("$") else items
         raise TypeError(f"a {type(node).__name__} cannot be stored: use arrays, numbers, text, lists and text keys")
 
-    return plain(tree), bytes(blob)
+    return Frozen(plain(tree), arrays)
 
 
 def decode(content: Any, blob: bytes) -> Any:
@@ -133,14 +152,18 @@ def check_alike(stored: Any, fresh: Any) -> None:
         raise ValueError("a stored value is not of the form that its method keeps")
 
 
-def save_archive(path: str | os.PathLike[str], kind: str, version: int, tree: Tree) -> None:
+def save_archive(path: str | os.PathLike[str], kind: str, version: int, tree: Tree | Frozen) -> None:
     """Write `tree` atomically. `kind` is the format's name, such as 'model'."""
-    content, blob = encode(tree)
+    content, arrays = tree if isinstance(tree, Frozen) else freeze(tree)
     manifest = json.dumps({"format": f"windfdi {kind}", "version": version, "content": content})
     with atomic_write(path) as stream, zipfile.ZipFile(stream, "w") as archive:
         # ZipInfo's fixed date makes equal content give equal files.
         archive.writestr(zipfile.ZipInfo("manifest.json"), manifest)
-        archive.writestr(zipfile.ZipInfo("arrays.bin"), blob)
+        member = zipfile.ZipInfo("arrays.bin")
+        member.file_size = sum(map(len, arrays))
+        with archive.open(member, "w") as blob:
+            for array in arrays:
+                blob.write(array)
 
 
 def load_archive(path: str | os.PathLike[str], kind: str, newest: int, mend: str) -> tuple[int, Tree]:

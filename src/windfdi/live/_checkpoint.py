@@ -6,7 +6,9 @@ import glob
 import math
 import os
 import secrets
+import sys
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
@@ -16,9 +18,9 @@ from windfdi.core._errors import WindfdiError
 from windfdi.core._recording import Layout
 from windfdi.core._types import Tree
 from windfdi.core._wording import duration_text, list_text
-from windfdi.io._archive import DAMAGE, load_archive, save_archive
+from windfdi.io._archive import DAMAGE, Frozen, freeze, load_archive, save_archive
 from windfdi.io._model import Model
-from windfdi.live._journal import Entry, Journal
+from windfdi.live._journal import Entry, Journal, sync_folder
 from windfdi.pipeline._resolve import MethodSpec, name_of, options_of, resolve
 from windfdi.pipeline._session import Session
 
@@ -53,6 +55,8 @@ class StateFile:
         }
         if self.path.exists() and not self.path.is_file():
             raise WindfdiError(f"{path}: a state must be an ordinary file. Name one with --state.")
+        self._writer = ThreadPoolExecutor(1)
+        self._writing: tuple[str, int, Future[None]] | None = None  # its token, and its place in the journal
         self.journal = Journal(self._beside("journal"))
         self._removable = self.journal.path.stat().st_size == 0
         try:
@@ -72,7 +76,12 @@ class StateFile:
         """Whether an earlier run got as far as reading some."""
         return bool(self.saved.get("session")) or self._has_pending_rows()
 
+    @property
+    def busy(self) -> bool:
+        return self._writing is not None
+
     def close(self) -> None:
+        self._writer.shutdown()
         self.journal.close(remove=self._removable and self.journal.size == 0)
 
     def resume(self, layout: Layout, **settings: Any) -> Session:
@@ -104,26 +113,32 @@ class StateFile:
 
     def save(self, session: Session | None, watch: Tree | None = None) -> None:
         """Write a checkpoint, whole or not at all. `watch` is that command's own part."""
-        if session is not None and math.isnan(session.plan.layout.step):
-            raise WindfdiError(f"{self.path}: a state cannot begin with a single row, which shows no rate. Give more.")
-        self.write(session and asdict(session.plan.layout), session and session.snapshot(copy=False), watch)
+        self.write(session_tree(session), watch)
 
-    def write(self, layout: Tree | None, session: Tree | None, watch: Tree | None) -> None:
-        if watch is None and self.saved.get("watch"):
-            watch = self.saved["watch"] | {"early_rows": None}  # they are no longer all that the session has seen
-        token = secrets.token_hex(8)
-        self._keep_previous()
-        tree = {"token": token, "job": self._job, "layout": layout, "session": session, "watch": watch}
-        save_archive(self.path, "state", FORMAT_VERSION, tree)
-        # The journal may be emptied only once the checkpoint's new name is on disk too.
-        with suppress(OSError):
-            folder = os.open(self.path.resolve().parent, os.O_RDONLY)
-            try:
-                os.fsync(folder)
-            finally:
-                os.close(folder)
+    def write(self, session: Tree, watch: Tree | None) -> None:
+        """The same, from what `session_tree` gave."""
+        self.settle(wait=True)
+        token, frozen = self._freeze(session, watch)
+        self._store(frozen)
         self.journal.begin(token)
         self._token, self._removable = token, True
+
+    def save_meanwhile(self, session: Session | None, watch: Tree) -> None:
+        """Copy the state now, and write it while the rows go on. A large farm's takes longer than an event may wait."""
+        if sys.platform == "win32":  # which cannot replace a journal that is open
+            self.save(session, watch)
+        else:
+            self.settle(wait=True)
+            token, frozen = self._freeze(session_tree(session), watch)
+            self._writing = token, self.journal.mark(token), self._writer.submit(self._store, frozen)
+
+    def settle(self, *, wait: bool = False) -> None:
+        """If a checkpoint has been written meanwhile, shorten the journal. If it could not be, raise why."""
+        if self._writing and (wait or self._writing[2].done()):
+            (token, place, written), self._writing = self._writing, None
+            written.result()
+            self._writer.submit(self.journal.drop_before(place).close)
+            self._token = token
 
     def check_fits(self, saved: Layout, new: Layout) -> None:
         """Refuse data that cannot be the continuation of the state's."""
@@ -153,6 +168,19 @@ class StateFile:
             yield
         except DAMAGE as error:
             raise WindfdiError(f"{self.path}: this state file is damaged. {self._mend()}") from error
+
+    def _freeze(self, session: Tree, watch: Tree | None) -> tuple[str, Frozen]:
+        if session["layout"] and math.isnan(session["layout"]["step"]):
+            raise WindfdiError(f"{self.path}: a state cannot begin with a single row, which shows no rate. Give more.")
+        if watch is None and self.saved.get("watch"):
+            watch = self.saved["watch"] | {"early_rows": None}  # they are no longer all that the session has seen
+        token = secrets.token_hex(8)
+        return token, freeze({"token": token, "job": self._job, **session, "watch": watch})
+
+    def _store(self, frozen: Frozen) -> None:
+        self._keep_previous()
+        save_archive(self.path, "state", FORMAT_VERSION, frozen)
+        sync_folder(self.path)  # before the journal forgets what this holds
 
     def _has_pending_rows(self) -> bool:
         return not self._removable and any(kind is Entry.MESSAGE for kind, _ in self.pending())
@@ -193,6 +221,10 @@ class StateFile:
 
     def _beside(self, suffix: str) -> Path:
         return self.path.with_name(f"{self.path.name}.{suffix}")
+
+
+def session_tree(session: Session | None, *, copy: bool = False) -> Tree:
+    return {"layout": session and asdict(session.plan.layout), "session": session and session.snapshot(copy=copy)}
 
 
 def _describe(spec: MethodSpec) -> str:

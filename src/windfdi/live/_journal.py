@@ -1,7 +1,7 @@
 """What has arrived since the last checkpoint, so that a row is safe long before the next one is due.
 
-The file is a run of entries: kind, length, checksum and bytes. The first names the checkpoint that it follows. A
-crash can only tear the last entry, and reading stops there.
+The file is a run of entries: kind, length, checksum and bytes. A crash can only tear the last entry, and reading
+stops there.
 """
 
 import os
@@ -12,6 +12,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from enum import IntEnum
 from pathlib import Path
+from typing import BinaryIO
 
 from windfdi.core._errors import WindfdiError
 
@@ -19,7 +20,7 @@ _HEAD = struct.Struct("<BII")
 
 
 class Entry(IntEnum):
-    FOLLOWS = 1  # the checkpoint's token
+    CHECKPOINT = 1  # the token of a checkpoint that holds everything before this entry
     MESSAGE = 2  # a topic, a zero byte, and rows
     BATCH = 3  # the messages since the last such entry were diagnosed together
     DELIVERED = 4  # every event so far has reached its readers
@@ -31,30 +32,32 @@ class Journal:
     def __init__(self, path: Path) -> None:
         self.path = path
         with self._writing():
-            self._file = path.open("a+b", buffering=0)
-        if not self._lock():
+            self._file: BinaryIO = path.open("a+b", buffering=0)
+        if not _lock(self._file, path):
             self._file.close()
             raise WindfdiError(
                 f"{path.with_suffix('')}: another windfdi is using this state. Stop it, or name another --state file."
             )
-        self.size = 0  # bytes of entries after the first
+        self.size = 0  # bytes of entries since the checkpoint
 
     def entries(self, token: str) -> Iterator[tuple[Entry, bytes]]:
         """The whole entries that follow the checkpoint `token`. Once run through, a torn end has been cut off."""
-        left, good = self.path.stat().st_size, 0
+        total, good, found = self.path.stat().st_size, 0, False
         with self.path.open("rb") as stream:
             while len(head := stream.read(_HEAD.size)) == _HEAD.size:
                 kind, length, checksum = _HEAD.unpack(head)
-                if not 1 <= kind <= len(Entry) or length > left - good:
+                if not 1 <= kind <= len(Entry) or length > total - good:
                     break
                 content = stream.read(length)
-                if zlib.crc32(content, kind) != checksum or (good == 0 and content != token.encode()):
+                if zlib.crc32(content, kind) != checksum:
                     break
-                if good:
+                good += _HEAD.size + length
+                if kind == Entry.CHECKPOINT:
+                    found = found or content == token.encode()
+                elif found:
                     self.size += _HEAD.size + length
                     yield Entry(kind), content
-                good += _HEAD.size + length
-        if good:
+        if found:
             with self._writing():
                 self._file.truncate(good)
         else:
@@ -64,16 +67,36 @@ class Journal:
         """Forget everything, since the checkpoint `token` now holds it."""
         with self._writing():
             self._file.truncate(0)
-        self.append(Entry.FOLLOWS, [token.encode()])
+        self.mark(token)
         self.size = 0
+
+    def mark(self, token: str) -> int:
+        """Note that the checkpoint `token` holds everything up to here, and return that place."""
+        place = self._file.seek(0, os.SEEK_END)
+        self.append(Entry.CHECKPOINT, [token.encode()])
+        return place
+
+    def drop_before(self, place: int) -> BinaryIO:
+        """Keep only the entries from a mark on. Return the old file, since closing a large one takes a while."""
+        shorter = self.path.with_name(f"{self.path.name}.new")
+        with self._writing(), self.path.open("rb") as kept:
+            shorter.unlink(missing_ok=True)
+            old, new = self._file, shorter.open("a+b", buffering=0)
+            _lock(new, shorter)
+            kept.seek(place)
+            _write_all(new, entries := kept.read())
+            os.fsync(new.fileno())
+            shorter.replace(self.path)
+        sync_folder(self.path)
+        self._file, self.size = new, len(entries) - _HEAD.size - _HEAD.unpack_from(entries)[1]
+        return old
 
     def append(self, kind: Entry, contents: Iterable[bytes] = (b"",)) -> None:
         """Add entries. They now outlive this process; after `sync` they outlive a power cut."""
-        data = memoryview(b"".join(_HEAD.pack(kind, len(c), zlib.crc32(c, kind)) + c for c in contents))
+        data = b"".join(_HEAD.pack(kind, len(c), zlib.crc32(c, kind)) + c for c in contents)
         self.size += len(data)
         with self._writing():
-            while data:
-                data = data[self._file.write(data) :]
+            _write_all(self._file, data)
 
     def sync(self) -> None:
         with self._writing():
@@ -85,20 +108,6 @@ class Journal:
                 self.path.unlink()
         self._file.close()
 
-    def _lock(self) -> bool:
-        if sys.platform == "win32":
-            return True
-        import fcntl
-
-        try:
-            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            # Its last holder may have removed the file between our opening and our locking.
-            return os.path.samestat(os.fstat(self._file.fileno()), self.path.stat())
-        except (BlockingIOError, FileNotFoundError):
-            return False
-        except OSError:  # a file system without locks
-            return True
-
     @contextmanager
     def _writing(self) -> Iterator[None]:
         try:
@@ -108,3 +117,34 @@ class Journal:
             raise WindfdiError(
                 f"{self.path}: cannot write this file: {reason}. The last good state is kept. Mend that and restart."
             ) from error
+
+
+def sync_folder(path: Path) -> None:
+    """Put a file's new name on disk, where the system allows that."""
+    with suppress(OSError):
+        folder = os.open(path.resolve().parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
+
+
+def _write_all(file: BinaryIO, data: bytes) -> None:
+    rest = memoryview(data)
+    while rest:
+        rest = rest[file.write(rest) :]
+
+
+def _lock(file: BinaryIO, path: Path) -> bool:
+    if sys.platform == "win32":
+        return True
+    import fcntl
+
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        # Its last holder may have removed or replaced the file between our opening and our locking.
+        return os.path.samestat(os.fstat(file.fileno()), path.stat())
+    except (BlockingIOError, FileNotFoundError):
+        return False
+    except OSError:  # a file system without locks
+        return True

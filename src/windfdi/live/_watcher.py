@@ -3,12 +3,11 @@
 import secrets
 import time
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import asdict
 from typing import Protocol
 
 from windfdi.core._errors import WindfdiError
 from windfdi.core._types import Tree
-from windfdi.live._checkpoint import StateFile
+from windfdi.live._checkpoint import StateFile, session_tree
 from windfdi.live._events import Event
 from windfdi.live._feed import Feed, Message
 from windfdi.live._journal import Entry
@@ -17,11 +16,11 @@ from windfdi.live._remarks import Remarks
 from windfdi.live._silence import Silence
 
 # A batch costs much the same for one row a turbine as for ten, so batches are at least this many seconds apart.
-BATCH_PERIOD = 0.02
+BATCH_PERIOD = 0.025
 BATCH_BYTES = 1 << 20
 IDLE_PERIOD = 0.2  # s between two looks at the clock when nothing arrives
 # Checkpoints only shorten the replay after a crash, so they may take a small share of the time, and no more.
-CHECKPOINT_SHARE = 0.002
+CHECKPOINT_SHARE = 0.0005
 CHECKPOINT_PERIOD = (1.0, 120.0)
 JOURNAL_BYTES = 256 << 20
 
@@ -130,13 +129,12 @@ class Watcher:
         # With a state, rows that are held back are safe, and the next run may bring enough to settle their rate.
         if self._state is None or self.monitor.session is not None:
             self._emit(self.monitor.flush(for_good=self._state is None))
-        session = self.monitor.session
-        snapshot = session.snapshot() if session and self._state else None
+        session = session_tree(self.monitor.session, copy=True) if self._state else {}
         self._emit(self.monitor.finish())
         if self._publisher:
             self._publisher.flush()
         if self._state:
-            self._state.write(session and asdict(session.plan.layout), snapshot, self._snapshot())
+            self._state.write(session, self._snapshot())
         self._remarks.closing(self.monitor, must_have_checked=feed.ended and self._state is None)
 
     def _emit(self, events: Iterable[Event]) -> None:
@@ -152,9 +150,12 @@ class Watcher:
         if self._undelivered and not (self._publisher and self._publisher.unconfirmed()):
             self._journal(Entry.DELIVERED)
             self._undelivered = False
-        size = self._state.journal.size
-        if size > JOURNAL_BYTES or (size and time.monotonic() >= self._checkpoint_due):
-            self._checkpoint()
+        self._state.settle()
+        size, began = self._state.journal.size, time.monotonic()
+        if not self._state.busy and (size > JOURNAL_BYTES or (size and began >= self._checkpoint_due)):
+            self._state.save_meanwhile(self.monitor.session, self._snapshot())
+            now, (soonest, latest) = time.monotonic(), CHECKPOINT_PERIOD
+            self._checkpoint_due = now + min(max((now - began) / CHECKPOINT_SHARE, soonest), latest)
 
     def _journal(self, kind: Entry, contents: Iterable[bytes] = (b"",)) -> None:
         if self._state:
@@ -162,10 +163,8 @@ class Watcher:
 
     def _checkpoint(self) -> None:
         if self._state:
-            began = time.monotonic()
             self._state.save(self.monitor.session, self._snapshot())
-            now, (soonest, latest) = time.monotonic(), CHECKPOINT_PERIOD
-            self._checkpoint_due = now + min(max((now - began) / CHECKPOINT_SHARE, soonest), latest)
+            self._checkpoint_due = time.monotonic() + CHECKPOINT_PERIOD[0]
 
     def _snapshot(self) -> Tree:
         return self.monitor.snapshot() | {

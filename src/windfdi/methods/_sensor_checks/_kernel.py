@@ -3,7 +3,9 @@
 import math
 
 import numpy as np
+from numba import njit
 
+from windfdi.core._compiled import Record, Records, step
 from windfdi.core._types import Array
 from windfdi.methods._sensor_checks._records import (
     AGREE,
@@ -15,9 +17,6 @@ from windfdi.methods._sensor_checks._records import (
     STUCK,
     TESTED,
     WITHIN_RANGE,
-    Record,
-    Records,
-    compiled,
 )
 from windfdi.methods._sensor_checks._rules import OUTPUT, SPEED, UNKNOWN, Settings
 from windfdi.methods._sensor_checks._stuck import learn_ceiling, run_surprise, testable, turbine_state
@@ -26,7 +25,7 @@ PERSISTENCE = 3  # rows beyond a limit, or back within it, before that is believ
 FROZEN_ROWS = 12  # a shorter halt of the logger is not worth a note
 
 
-@compiled
+@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
 def scan(
     time: Array,
     values: Array,
@@ -89,19 +88,19 @@ def scan(
     return len(time), count
 
 
-@compiled
+@step
 def _lively(sensor: Record) -> bool:
     return sensor.runs >= ENOUGH_RUNS and sensor.mean_run < 1.5 * sensor.hold
 
 
-@compiled
+@step
 def _emit(events: Records, count: int, what: int, column: int, now: float, since: float, value: float) -> int:
     event = events[count]
     event.what, event.column, event.time, event.since, event.value = what, column, now, since, value
     return count + 1
 
 
-@compiled
+@step
 def _test_range(sensor: Record, value: float, now: float, column: int, events: Records, count: int) -> int:
     if sensor.present:
         if sensor.inside == 0:
@@ -125,7 +124,7 @@ def _test_range(sensor: Record, value: float, now: float, column: int, events: R
     return count
 
 
-@compiled
+@step
 def _begin_run(rule: Record, sensor: Record, value: float, now: float) -> None:
     """Learn from the run that has ended, unless it was condemned, and start the next."""
     move = value - sensor.value
@@ -154,7 +153,7 @@ def _begin_run(rule: Record, sensor: Record, value: float, now: float) -> None:
     sensor.surprise, sensor.stuck, sensor.anchored = 0.0, False, False
 
 
-@compiled
+@step
 def _test_twins(
     rule: Record,
     first: Record,

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from windfdi.core._compiled import Record, Records
 from windfdi.core._recording import Layout, Recording, Track
 from windfdi.core._signals import parse_signal
 from windfdi.core._types import Array, Tree
@@ -68,7 +69,7 @@ class SensorChecks(Method):
         # A failing sensor comes and goes for days. In a fast log, the same pause would join separate faults.
         self._rejoin = 2 * 86_400.0 if self._settings.averaged else 20 * self._settings.step
 
-    def _scan(self, track: Track, sensors: records.Records, *, report: bool) -> None:
+    def _scan(self, track: Track, sensors: Records, *, report: bool) -> None:
         rows = len(track)
         for first in range(0, rows, BLOCK_ROWS):
             block = track if rows <= BLOCK_ROWS else track.rows(first, first + BLOCK_ROWS)
@@ -167,7 +168,7 @@ class SensorChecks(Method):
         alarm.traces = [f"{name}: evidence of sticking"] if "stuck" in seen else []
 
 
-def _why_untested(sensor: records.Record) -> str:
+def _why_untested(sensor: Record) -> str:
     if sensor["misread"]:
         return "it never lies in its possible range, so its unit is probably not the one assumed"
     if sensor["run"] == 0:

@@ -1,18 +1,9 @@
 """What the checks remember of each signal, and the events that they hand back."""
 
-from typing import Any, TypeAlias
-
 import numpy as np
-from numba import njit
-from numpy.typing import NDArray
 
+from windfdi.core._compiled import Records
 from windfdi.methods._sensor_checks._rules import PARTNERS
-
-Records: TypeAlias = NDArray[np.void]
-Record: TypeAlias = Any
-
-# Without reference counting, which would cost more than the tests themselves. Nothing here allocates.
-compiled = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
 
 ENOUGH_RUNS = 24  # before a signal's past says anything about it
 WIND_BINS = 16  # of 1 m/s

@@ -6,7 +6,8 @@ move far while this one stands. And a run does not outlast by far the longest th
 
 import math
 
-from windfdi.methods._sensor_checks._records import ENOUGH_RUNS, WIND_BINS, Record, Records, compiled
+from windfdi.core._compiled import Record, Records, step
+from windfdi.methods._sensor_checks._records import ENOUGH_RUNS, WIND_BINS
 from windfdi.methods._sensor_checks._rules import (
     AIR,
     ELECTRICAL,
@@ -31,7 +32,7 @@ SPEED_MOVE = 0.03  # share of the speed; more than a shaft's twist, or rounding 
 WIND_VEER = 40.0  # deg; a producing turbine yaws long before this
 
 
-@compiled
+@step
 def turbine_state(rules: Records, sensors: Records) -> int:
     """Whether any power or speed that is itself alive shows the turbine at work."""
     state = NO_SIGN
@@ -48,7 +49,7 @@ def turbine_state(rules: Records, sensors: Records) -> int:
     return state
 
 
-@compiled
+@step
 def testable(rule: Record, sensor: Record, settings: Settings) -> bool:
     """Whether the signal would by now be named if it stuck."""
     if not rule.judged:
@@ -58,7 +59,7 @@ def testable(rule: Record, sensor: Record, settings: Settings) -> bool:
     return _judged_by_its_past(rule, sensor, settings) or _noisy(rule, sensor, settings) or _has_ceiling(sensor)
 
 
-@compiled
+@step
 def run_surprise(
     rule: Record, sensor: Record, state: int, rules: Records, sensors: Records, settings: Settings
 ) -> float:
@@ -91,7 +92,7 @@ def run_surprise(
     return surprise
 
 
-@compiled
+@step
 def learn_ceiling(sensor: Record, sensors: Records, settings: Settings) -> None:
     """Follow the upper edge of a power's or speed's scatter against the wind."""
     wind = _wind_bin(sensors, settings)
@@ -101,12 +102,12 @@ def learn_ceiling(sensor: Record, sensors: Records, settings: Settings) -> None:
         sensor.ceiling_rows[wind] += 1
 
 
-@compiled
+@step
 def _alive(sensor: Record) -> bool:
     return sensor.present and not sensor.stuck and sensor.runs > 0 and sensor.run <= 4 * sensor.mean_run
 
 
-@compiled
+@step
 def _left_behind(speed: Record, partner: Record) -> bool:
     """Whether the shaft's other sensor shows that it has neither settled nor met a limit.
 
@@ -117,7 +118,7 @@ def _left_behind(speed: Record, partner: Record) -> bool:
     return abs(partner.value / speed.anchors[0] - 1) > 4 * speed.entry / abs(speed.value)
 
 
-@compiled
+@step
 def _at_rest(rule: Record, sensor: Record) -> bool:
     """Whether the reading is that of a calm or of a machine at a standstill."""
     if rule.kind in (AIR, TEMPERATURE, VANE, NACELLE):
@@ -131,7 +132,7 @@ def _at_rest(rule: Record, sensor: Record) -> bool:
     return abs(sensor.value) <= 0.03 * max(sensor.high, -sensor.low, 0.0)
 
 
-@compiled
+@step
 def _at_its_limit(rule: Record, sensor: Record) -> bool:
     """Whether the signal has moved, without a jump, to an end of its range: a stop, a rating or a clipped input."""
     margin = 0.03 * (sensor.high - sensor.low) if rule.kind == UNKNOWN else 0.0
@@ -139,7 +140,7 @@ def _at_its_limit(rule: Record, sensor: Record) -> bool:
     return smoothly and not sensor.low + margin < sensor.value < sensor.high - margin
 
 
-@compiled
+@step
 def _changing_freely(sensor: Record) -> bool:
     """Whether, until this run, nearly every reading was new and well clear of the resolution."""
     return (
@@ -149,13 +150,13 @@ def _changing_freely(sensor: Record) -> bool:
     )
 
 
-@compiled
+@step
 def _noisy(rule: Record, sensor: Record, settings: Settings) -> bool:
     known = rule.kind not in (UNKNOWN, NACELLE)
     return settings.sampled and known and sensor.roughness > NOISY and _changing_freely(sensor)
 
 
-@compiled
+@step
 def _repeat_chance(sensor: Record) -> float:
     """The chance that a fresh reading equals the last: by count, far back and lately, and by the size of the moves."""
     counted = 1 - sensor.hold / max(sensor.mean_run, sensor.recent_run) + 4 / min(sensor.runs, 4096)
@@ -163,7 +164,7 @@ def _repeat_chance(sensor: Record) -> float:
     return min(max(chance, 0.5) if sensor.hold > 1 else chance, 0.99)  # a slower logger may miss its turn
 
 
-@compiled
+@step
 def _judged_by_its_past(rule: Record, sensor: Record, settings: Settings) -> bool:
     """Whether nothing in a healthy turbine could hold this signal still for much longer than it ever was."""
     if sensor.runs < ENOUGH_RUNS or rule.kind in (PITCH, NACELLE, OUTPUT):  # a controller holds these where it likes
@@ -181,18 +182,19 @@ def _judged_by_its_past(rule: Record, sensor: Record, settings: Settings) -> boo
     return restless and (settings.averaged or _stopped_dead(sensor)) and rule.kind in (UNKNOWN, ELECTRICAL)
 
 
-@compiled
+@step
 def _stopped_dead(sensor: Record) -> bool:
     """A signal that settles slows down first."""
     return _changing_freely(sensor) and sensor.entry > max(1.5 * sensor.resolution, 0.03 * sensor.stride)
 
 
-@compiled
+@step
 def _contradicted(
     rule: Record, sensor: Record, state: int, still: bool, rules: Records, sensors: Records, settings: Settings
 ) -> bool:
     if still and rule.kind in (WIND, SPEED):
-        return state == RUNNING and (rule.physical or sensor.runs >= ENOUGH_RUNS) and _was_ever_used(rule, sensor)
+        fine = rule.physical or (sensor.runs >= ENOUGH_RUNS and sensor.high - sensor.low > 10 * sensor.resolution)
+        return state == RUNNING and fine and _was_ever_used(rule, sensor)
     if rule.kind == NACELLE and state != RUNNING:  # in a calm it need not face the wind
         return False
     if rule.partners[0] >= 0 and _partners_moved(rule, sensor, sensors, settings):
@@ -200,13 +202,13 @@ def _contradicted(
     return not still and settings.averaged and _above_its_ceiling(sensor, sensors, settings)
 
 
-@compiled
+@step
 def _was_ever_used(rule: Record, sensor: Record) -> bool:
     """A simulator fills a channel that it does not compute with zeros."""
     return sensor.runs > 0 or sensor.value != 0
 
 
-@compiled
+@step
 def _partners_moved(rule: Record, sensor: Record, sensors: Records, settings: Settings) -> bool:
     """Whether most of the partners are far from where they were when the run began."""
     votes = 0
@@ -235,7 +237,7 @@ def _partners_moved(rule: Record, sensor: Record, sensors: Records, settings: Se
     return votes > 0
 
 
-@compiled
+@step
 def _wind_bin(sensors: Records, settings: Settings) -> int:
     if settings.anemometer < 0:
         return -1
@@ -243,12 +245,12 @@ def _wind_bin(sensors: Records, settings: Settings) -> int:
     return int(wind.value) if wind.present and wind.run == 1 and 0 <= wind.value < WIND_BINS else -1
 
 
-@compiled
+@step
 def _has_ceiling(sensor: Record) -> bool:
     return sensor.ceiling_rows[5] >= ENOUGH_RUNS  # a wind that every site has often
 
 
-@compiled
+@step
 def _above_its_ceiling(sensor: Record, sensors: Records, settings: Settings) -> bool:
     """Whether the wind is too weak for this reading. That tells a stuck power from a capped one."""
     stronger = _wind_bin(sensors, settings) + 1
