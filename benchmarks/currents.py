@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import windfdi
+from windfdi.core._finding import to_seconds
 from windfdi.core._recording import Recording, Track
 from windfdi.methods._ica_attention import IcaAttention
 from windfdi.papers._stallon2024._captures import answer, draws, with_noise
@@ -78,7 +79,7 @@ def splices() -> None:
                 signals = {name: np.r_[before[name][:row], after[name][row:]] for name in before.signals}
                 (finding,) = windfdi.diagnose(Recording(Track(before.time, signals)), methods=SIGNATURE).findings
                 assert finding.component == "stator_winding"
-                delays.append(50 * (float(finding.detected) - before.time[row]))
+                delays.append(50 * (to_seconds(finding.detected) - before.time[row]))
         print(f"{turns} turns, {len(delays)} splices: least, median, most cycles {np.percentile(delays, (0, 50, 100))}")
 
 

@@ -39,8 +39,7 @@ def _set_size(alarm: Alarm, tally: Tree) -> None:
 
 def _open(verdict: Verdict, index: int, lag: float, cycles: Cycles, log: Log) -> Alarm:
     # A fault that the very first windows show was there from the start.
-    before = cycles.first + index + 1
-    onset = cycles.ends[index] - (before if before <= 2 * lag + 1 else lag) * cycles.period + cycles.step
+    onset = cycles.began if cycles.first + index <= 2 * lag else cycles.ends[index] - lag * cycles.period
     alarm = log.open(verdict.component, "", cycles.known[index], onset=onset, rejoin=REJOIN, signals=verdict.signals)
     if not alarm.detail:
         alarm.alternatives = verdict.doubts

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from windfdi.core._types import Array
 from windfdi.residuals._currents._phases import Values
@@ -37,7 +36,10 @@ class History:
 
     def last(self, values: Values, cycles: int) -> Values:
         """For each new cycle, the `cycles` that end with it, along a new last axis."""
-        return sliding_window_view(values[-(self.count + cycles - 1) :], cycles, axis=0)
+        # The same as NumPy's sliding_window_view, without its slow checks.
+        rows = np.ascontiguousarray(values[-(self.count + cycles - 1) :])
+        shape, strides = (self.count, *rows.shape[1:], cycles), (*rows.strides, rows.strides[0])
+        return np.ndarray(shape, rows.dtype, rows, strides=strides)
 
     def mean(self, values: Values, cycles: int) -> Values:
         return np.asarray(self.last(values, cycles).mean(axis=-1))
@@ -47,7 +49,9 @@ class History:
         if np.iscomplexobj(values):
             return self.median(values.real, cycles) + 1j * self.median(values.imag, cycles)
         ordered = np.sort(self.last(values, cycles), axis=-1)  # NaN goes last
-        present = np.isfinite(ordered).sum(axis=-1)
+        if not np.isnan(ordered[..., -1]).any():
+            return ordered[..., cycles // 2]
+        present = cycles - np.isnan(ordered).sum(axis=-1)
         middle = np.take_along_axis(ordered, present[..., None] // 2, axis=-1)[..., 0]
         return np.where(present > 0.8 * cycles, middle, np.nan)
 

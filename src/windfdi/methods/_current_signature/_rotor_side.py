@@ -21,6 +21,19 @@ def _crossings(values: Array, band: Array) -> Values:
     return np.asarray((held[..., 1:] * held[..., :-1] < 0).sum(axis=-1))
 
 
+def _lost_half_waves(history: History, cycles: int) -> Array:
+    """Each phase's asymmetry; NaN where a sound current could be as lopsided."""
+    size = history.mean(history["rotor_current.size"], cycles).max(axis=1)
+    # A current that slows to a stop at synchronous speed is lopsided, but its Park vector stays on its circle.
+    telling = history.last(history["rotor_current.shortest"], cycles).min(axis=1) < size
+    if not telling.any():
+        return np.full((history.count, 3), np.nan)
+    means = history.last(history["rotor_current.mean"], cycles)
+    for half in np.split(means - means.mean(axis=-1, keepdims=True), 2, axis=-1):  # it must turn all through the window
+        telling &= _crossings(half, 0.3 * size[:, None, None]).max(axis=1) >= 2
+    return np.where(telling[:, None], half_waves(history, "rotor_current", cycles), np.nan)
+
+
 def measure(cycles: Cycles) -> dict[str, Values]:
     if not cycles.has("rotor_current"):
         return {}
@@ -36,17 +49,9 @@ def judge(history: History, cycles: Cycles, learned: Tree | None) -> list[Verdic
     clamp = history.now(history["rotor_current.stillness"]) * CLAMP
     asymmetry, levels = np.full((history.count, 3), np.nan), [clamp.max(axis=1)]
     for length in AVERAGES:
-        means = history.last(history["rotor_current.mean"], length)
-        swing = means - means.mean(axis=-1, keepdims=True)
-        size = history.mean(history["rotor_current.size"], length).max(axis=1)
-        # Unless it keeps turning all through the window, a sound current is lopsided too.
-        halves = [_crossings(half, 0.3 * size[:, None, None]).max(axis=1) for half in np.split(swing, 2, axis=-1)]
-        whole = np.minimum(*halves) >= 2
-        waves = np.where(whole[:, None], half_waves(history, "rotor_current", length), np.nan)
+        waves = _lost_half_waves(history, length)
         asymmetry = np.where(np.isnan(asymmetry), waves, asymmetry)
-        # So is one that slows to a stop at synchronous speed, but its Park vector stays on its circle.
-        off_circle = history.last(history["rotor_current.shortest"], length).min(axis=1) < size
-        levels.append(np.abs(waves).max(axis=1) / ASYMMETRY * off_circle)
+        levels.append(np.abs(waves).max(axis=1) / ASYMMETRY)
     level, lag = strongest(levels, (1, *(0.6 * length for length in AVERAGES)))
     phase = np.where(levels[0] > 1, clamp.argmax(axis=1), np.nan_to_num(np.abs(asymmetry)).argmax(axis=1))
     return [open_switch("rotor_current", level, lag, phase, asymmetry, AVERAGES[1])]

@@ -30,7 +30,7 @@ def _product(one: Array, two: Array) -> Array:
 
 
 def measure(cycles: Cycles) -> dict[str, Values]:
-    measured = {}
+    measured: dict[str, Values] = {}
     for quantity in _measured(cycles):
         span = cycles.span(quantity, WINDOW)
         phases = cycles.windows(span, 1)
@@ -82,7 +82,7 @@ def _rotor_misfit(history: History, cycles: int) -> Array:
     """
     if "stator_current.power" not in history:
         return np.ones((history.count, 3))
-    current, lagging = history["stator_current.positive"], 0.0
+    current, lagging = history["stator_current.positive"], np.zeros(1)
     if "grid_voltage.positive" in history:
         relative = current * direction(history["grid_voltage.positive"]).conj()
         lagging = history.last(-relative.imag * np.sign(relative.real), cycles)
@@ -111,6 +111,9 @@ def _explain(history: History, quantity: str, cycles: int, healthy: float | None
     scale, each = history.mean(_scale(history, quantity), cycles), np.arange(history.count)
     limit = LIMIT * scale if healthy is None else np.maximum(LEARNED_LIMIT * scale, 2 * healthy)
     level = _error(history, quantity, cycles) / limit
+    if not (level > 1).any():
+        never = np.zeros(history.count, bool)
+        return _Explanation(level, never.astype(int), never, level * np.nan, never, never)
     means, power, cross = mean("means"), mean("sum_power"), mean("sum_by_implied")
     bias, gains = means.sum(axis=1), cross / mean("implied_power")
     left = np.maximum(power[:, None] - np.column_stack([gains * cross, bias**2]), 0)
@@ -122,13 +125,11 @@ def _explain(history: History, quantity: str, cycles: int, healthy: float | None
     clear, is_bias = ordered[:, 1] > 3 * (ordered[:, 0] + noise), best == BIAS
     if quantity != "rotor_current":
         phase = np.where(is_bias, (means * np.sign(bias)[:, None]).argmax(axis=1), best)
-    elif (level > 1).any():  # the controller hides a bias from the rotor's own readings
+    else:  # the controller hides a bias from the rotor's own readings
         misfit = _rotor_misfit(history, cycles)
         ordered = np.sort(misfit, axis=1)
         phase = np.where(is_bias, misfit.argmin(axis=1), best)
         clear &= ~is_bias | (ordered[:, 1] > (2 + 24 / cycles) * ordered[:, 0])
-    else:
-        phase = best % 3
     return _Explanation(level, phase, is_bias, np.where(is_bias, bias, 1 + gains[each, phase]), fits, fits & clear)
 
 

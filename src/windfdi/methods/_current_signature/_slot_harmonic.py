@@ -31,7 +31,7 @@ def measure(cycles: Cycles) -> dict[str, Values]:
     if len(bins) < 2 * WINDOW:
         return {}
     bins = np.concatenate([bins, -bins])
-    spectrum = windows * hann(length)
+    spectrum: Values = windows * hann(length)
     np.fft.fft(spectrum, out=spectrum)
     band = np.abs(spectrum[:, bins])
     peak, each = bins[band.argmax(axis=1)], np.arange(len(band))

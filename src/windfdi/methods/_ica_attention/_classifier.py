@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from windfdi.core._errors import import_extra
 from windfdi.core._mseoa import minimise
 from windfdi.core._types import Array, Tree
-from windfdi.methods._ica_attention._ica import IcaModel
+from windfdi.methods._ica_attention._ica import LEADING, IcaModel
 
 WINDOW = 6  # frames
 NETWORKS = ("attention", "cnn", "multiscale-cnn")
@@ -55,7 +55,7 @@ def _data(ica: IcaModel, examples: Sequence[Example], labels: Sequence[str]) -> 
 
 def _split(examples: Sequence[Example], seed: int) -> tuple[list[Example], list[Example]]:
     """Every third recording of each label is held out. A label's only recording stays in training."""
-    held = set()
+    held: set[int] = set()
     for label in sorted({example.label for example in examples}):
         recordings = sorted({example.recording for example in examples if example.label == label})
         held.update(np.random.default_rng(seed).permutation(recordings)[1::3])
@@ -97,6 +97,16 @@ def fit_classifier(ica: IcaModel, examples: Sequence[Example], design: Design, r
         "rates": rates._asdict(),
         "losses": losses[:: len(losses) // 1000 + 1],
     }
+
+
+def check_weights(classifier: Tree, ica: IcaModel) -> None:
+    """Raise ValueError unless the stored weights are those of the stored network."""
+    training = deep()
+    shape = training.Shape(
+        classifier["network"], LEADING + len(ica.mean), len(classifier["labels"]), classifier["layers"]
+    )
+    if {name: values.shape for name, values in classifier["weights"].items()} != training.weight_shapes(shape):
+        raise ValueError("the weights do not fit the network")
 
 
 def classify(classifier: Tree, windows: Array) -> Array:

@@ -14,6 +14,7 @@ from windfdi.methods._ica_attention._classifier import (
     WINDOW,
     Design,
     Example,
+    check_weights,
     classify,
     deep,
     fit_classifier,
@@ -24,7 +25,7 @@ from windfdi.methods._ica_attention._ica import FEWEST_FRAMES, IcaModel, fit_ica
 from windfdi.methods._ica_attention._labels import HEALTHY, HOLD, KINDS, UNNAMED, condition_of, verdict
 from windfdi.methods._ica_attention._variables import FRAME, HOP, LONG_FRAME, all_frames, frames_of, monitored
 from windfdi.residuals._currents._cycles import Cycles, cut, new_cutter
-from windfdi.residuals._currents._phases import unsuitable
+from windfdi.residuals._currents._phases import Values, unsuitable
 
 REJOIN = 2.0  # s
 
@@ -98,7 +99,7 @@ class IcaAttention(Method):
             raise WindfdiError(f"{self.name}'s model also reads {list_text(missing)}. Fit it on the signals at hand.")
         self._signals, self._classifier = learned["signals"], learned["classifier"]
         if self._classifier:
-            deep()
+            check_weights(self._classifier, IcaModel(**learned["ica"]))
         else:
             self.log.note("naming", "It detects with I² and SPE but cannot name a fault: that takes `fit --labels`.")
         if not self.learned:
@@ -138,7 +139,7 @@ class IcaAttention(Method):
         self.state.update(ica=fit_ica([first], self.seed)._asdict(), frames=None)
         return frames[whole[-1] + 1 :]
 
-    def _judge(self, cycles: Cycles, ending: Array, frames: Array) -> None:
+    def _judge(self, cycles: Cycles, ending: Values, frames: Array) -> None:
         ica, times = IcaModel(**(self.learned or self.state)["ica"]), cycles.ends[ending]
         statistics = ica.statistics(frames)
         for name, values, limit in zip(("I²", "SPE"), statistics.T, ica.limits, strict=True):
@@ -156,9 +157,9 @@ class IcaAttention(Method):
         for index, cycle in enumerate(ending):
             held = recent[index : index + HOLD]
             if np.isfinite(held).all():
-                counted = cycles.first + cycle + 1
-                lag = counted if counted <= LONG_FRAME + HOP * (WINDOW * bool(self._classifier) + HOLD - 1) else reach
-                self._decide(labels, held, cycles.known[cycle], times[index] - lag * cycles.period + cycles.step)
+                at_once = cycles.first + cycle < LONG_FRAME + HOP * (WINDOW * bool(self._classifier) + HOLD - 1)
+                onset = cycles.began if at_once else times[index] - reach * cycles.period
+                self._decide(labels, held, cycles.known[cycle], onset)
 
     def _decide(self, labels: Sequence[str], held: Array, time: float, onset: float) -> None:
         self.log.check(*self._components)

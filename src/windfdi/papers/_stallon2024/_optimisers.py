@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, stats
 
-from windfdi.control._dfig import BOUNDS, action_cost
+from windfdi.control._dfig import action_bounds, action_cost
 from windfdi.core._errors import import_extra
 from windfdi.core._exhibits import Line, Plot, Table
 from windfdi.core._mseoa import minimise
@@ -35,6 +35,18 @@ def require_pymoo() -> None:
     import_extra("pymoo", "deep", _PURPOSE)
 
 
+def _free_axes(cost: Callable[[Array], float], lower: Array, upper: Array) -> Problem:
+    """The same problem without the axes whose bounds meet, on which the library divides by zero."""
+    free = lower < upper
+
+    def restored(position: Array) -> float:
+        whole = lower.copy()
+        whole[free] = position
+        return cost(whole)
+
+    return Problem(restored, lower[free], upper[free])
+
+
 def _problem(name: str, seed: int) -> Problem:
     """Each run has a problem of its own: another fault and wind, or another shift and rotation."""
     random = np.random.default_rng(seed)
@@ -43,7 +55,7 @@ def _problem(name: str, seed: int) -> Problem:
         fault = base["faults"][seed % len(base["faults"])] | {"start": 0, "end": None}
         scenario = build_scenario(base | {"faults": [fault], "wind": {"mean": random.uniform(8, 16), "turbulence": 0}})
         assert isinstance(scenario, DfigScenario)
-        return Problem(action_cost(scenario, seed), *np.array(list(BOUNDS.values())).T)
+        return _free_axes(action_cost(scenario, seed), *action_bounds(scenario))
     centre, rotation = random.uniform(-3, 3, AXES), stats.ortho_group.rvs(AXES, random_state=random)
 
     def cost(position: Array) -> float:
@@ -93,7 +105,8 @@ def signed_ranks(own: Array, rival: Array) -> tuple[int, int, int, float, float]
 
 
 def compare_optimisers(workers: Workers, runs: int, seed: int) -> tuple[list[Row], Table, list[Plot]]:
-    rows, lines, plots = [], [], []
+    rows, plots = [], []
+    lines: list[list[str | float]] = []
     for name, budget in BUDGETS.items():
         histories = np.array(workers.map(partial(_race, name), range(seed, seed + runs), f"Optimisers: {name}"))
         own, *rivals = histories[:, :, -1].T

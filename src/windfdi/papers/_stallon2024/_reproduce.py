@@ -45,7 +45,7 @@ def reproduce(workers: Workers, *, runs: int | None = None, seed: int = 0) -> Re
     results = dict(zip(keys, workers.map(partial(train_and_test, seed), tasks, "Training"), strict=True))
 
     optimiser_rows, optimiser_table, optimiser_plots = compare_optimisers(workers, runs, seed)
-    control_rows, control_table = control_results(1 if few else None, seed)
+    control_rows, control_table = control_results(workers, 1 if few else None, seed)
     budgets = ", ".join(f"{budget} on {name}" for name, budget in BUDGETS.items())
     chosen = ", ".join(f"{name} {value:.2g}" for name, value in rates["attention"]._asdict().items())
     notes = [
@@ -91,7 +91,7 @@ def _classifier_rows(results: Results) -> list[Row]:
 
 
 def _tables(results: Results, truth: Sequence[str]) -> list[Table]:
-    lines = [
+    lines: list[list[str | float]] = [
         [NAMES[network], layers, "none" if snr is None else f"{snr:g} dB", *result.scores, result.window_accuracy]
         for (network, layers, snr), result in results.items()
     ]
@@ -99,7 +99,7 @@ def _tables(results: Results, truth: Sequence[str]) -> list[Table]:
     tables = [Table("Classifiers", columns, lines, "In per cent.")]
     for snr, title in ((None, "Confusion matrix"), (NOISE[-1], f"Confusion matrix at {NOISE[-1]:g} dB")):
         counts = confusion(truth, results["attention", 2, snr].answers)
-        named = [[condition, *row] for condition, row in zip(CONDITIONS, counts, strict=True)]
+        named: list[list[str | float]] = [[condition, *row] for condition, row in zip(CONDITIONS, counts, strict=True)]
         tables.append(Table(title, ["truth", *CONDITIONS], named, "Test captures by what was found.", shaded=True))
     return tables
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
@@ -26,10 +26,12 @@ class Cycles:
     signals: dict[str, Array]
     ends: Array  # s, the time of each cycle's last row
     known: Array  # s, the time from which each cycle could be judged: later than `ends` while the grid was sought
+    began: float  # s, the time of the stretch's first row
     first: int  # the number of cycles before these in the stretch
     rows: int  # in one cycle
     step: float
     grid: Grid
+    _vectors: dict[str, Values] = field(default_factory=dict)
 
     @property
     def turn(self) -> float:
@@ -52,8 +54,11 @@ class Cycles:
 
     def vector(self, quantity: str, cycles: int) -> Values:
         """The Park vector over the same rows, turning forward with the grid."""
-        sense = self.grid.voltage_sense if quantity == "grid_voltage" else self.grid.sense
-        return park_vector(self.span(quantity, cycles), sense)
+        rows = (len(self.ends) + cycles - 1) * self.rows
+        if len(self._vectors.get(quantity, ())) < rows:
+            sense = self.grid.voltage_sense if quantity == "grid_voltage" else self.grid.sense
+            self._vectors[quantity] = park_vector(self.span(quantity, cycles), sense)
+        return self._vectors[quantity][-rows:]
 
     def windows(self, values: Values, cycles: int) -> Values:
         """The `cycles` cycles that end with each new one, shape (..., new cycles, rows)."""
@@ -113,7 +118,7 @@ def _lock(state: Tree, names: Sequence[str], step: float, memory: int) -> bool:
         time, values = state["rows"][0, :length], state["rows"][1:, :length]
         exact_step = float(time[-1] - time[0]) / (length - 1)  # rounded time stamps spoil a single step
         if grid := find_grid(dict(zip(names, _bridged(values, step), strict=True)), exact_step):
-            state.update(grid=list(grid), step=exact_step, locked=float(time[-1]))
+            state.update(grid=list(grid), step=exact_step, began=float(time[0]), locked=float(time[-1]))
             before = np.full((len(names) + 1, (memory + 1) * math.prod(_rows_per_cycle(state))), np.nan)
             state["rows"] = np.concatenate([before, state["rows"]], axis=1)
             return True
@@ -140,4 +145,4 @@ def _whole_cycles(state: Tree, names: Sequence[str], memory: int) -> Iterator[Cy
         if merged > 1:
             values = values.reshape(len(names), -1, merged) @ np.full(merged, 1 / merged)
         signals, known = dict(zip(names, values, strict=True)), np.maximum(ends, state["locked"])
-        yield Cycles(signals, ends, known, first, rows, state["step"] * merged, Grid(*state["grid"]))
+        yield Cycles(signals, ends, known, state["began"], first, rows, state["step"] * merged, Grid(*state["grid"]))
