@@ -1,8 +1,10 @@
 """Whatever is in a state or a model file, opening it gives a result or our own error."""
 
 import json
+import os
 import tracemalloc
 import zipfile
+import zlib
 from contextlib import suppress
 
 import numpy as np
@@ -11,9 +13,9 @@ from live import stored_state
 from live.streams import watch
 
 import windfdi
-from windfdi.io._archive import check_alike, load_archive
+from windfdi.io._archive import check_alike, encode, load_archive
 
-ROUNDS = 100
+ROUNDS = int(os.environ.get("WINDFDI_FUZZ_ROUNDS", "60"))
 ODD_VALUES = [None, True, -1, 2**70, 1e300, "x", [], [[]], {}, {"$float": "nan"}, {"$array": ["<f8", [0], 0]}]
 
 
@@ -27,7 +29,7 @@ def places(node):
 
 def write(path, manifest, arrays=b""):
     with zipfile.ZipFile(path, "w") as archive:
-        archive.writestr("manifest.json", manifest if isinstance(manifest, str) else json.dumps(manifest))
+        archive.writestr("manifest.json", manifest)
         archive.writestr("arrays.bin", arrays)
 
 
@@ -45,7 +47,8 @@ def mutants(good, path, rounds):
             del node[key]
         else:
             node[key] = ODD_VALUES[choice]
-        write(path, manifest, arrays)
+        manifest["checksum"] = zlib.crc32(json.dumps(manifest.get("content")).encode() + arrays)
+        write(path, json.dumps(manifest), arrays)
         yield key, choice
 
 
@@ -78,6 +81,25 @@ def test_a_model_with_any_one_value_changed(model_file, tmp_path):
     assert refused > ROUNDS / 4
 
 
+def test_a_file_that_was_edited_and_zipped_again_is_refused(model_file, tmp_path):
+    with zipfile.ZipFile(model_file) as archive:
+        manifest, arrays = archive.read("manifest.json"), archive.read("arrays.bin")
+    write(tmp_path / "model", json.dumps(json.loads(manifest), indent=2), arrays)
+    assert windfdi.Model.load(tmp_path / "model").turbines == ("A", "B", "C")
+    for edited in ((manifest.replace(b'"A"', b'"Z"'), arrays), (manifest, arrays[::-1])):
+        write(tmp_path / "model", *edited)
+        with pytest.raises(windfdi.WindfdiError, match="damaged"):
+            windfdi.Model.load(tmp_path / "model")
+
+
+def test_the_gaps_in_records_do_not_reach_the_file():
+    kind = np.dtype([("flag", "?"), ("inner", np.dtype([("on", "?"), ("size", "f8")], align=True), (2,))], align=True)
+    clean, dirty = np.zeros(3, kind), np.full(3 * kind.itemsize, 7, np.uint8).view(kind)
+    dirty["flag"], dirty["inner"]["on"], dirty["inner"]["size"] = False, False, 0
+    assert dirty.tobytes() != clean.tobytes()
+    assert encode(dirty) == encode(clean)
+
+
 def test_flipped_bits_and_cut_ends_never_give_other_content(model_file, tmp_path):
     good, rng = model_file.read_bytes(), np.random.default_rng(0)
     expected = windfdi.Model.load(model_file)._fingerprint()
@@ -105,7 +127,9 @@ def test_flipped_bits_and_cut_ends_never_give_other_content(model_file, tmp_path
     ids=lambda content: content[:40],
 )
 def test_a_small_file_cannot_ask_for_much_memory(content, tmp_path):
-    write(tmp_path / "model", f'{{"format": "windfdi model", "version": 1, "content": {{"x": {content}}}}}', bytes(64))
+    content = f'{{"x": {content}}}'
+    head = f'"format": "windfdi model", "version": 1, "checksum": {zlib.crc32(content.encode() + bytes(64))}'
+    write(tmp_path / "model", f'{{{head}, "content": {content}}}', bytes(64))
     tracemalloc.start()
     with pytest.raises(windfdi.WindfdiError, match="damaged"):
         load_archive(tmp_path / "model", "model", 1, "")

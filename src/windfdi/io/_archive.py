@@ -1,7 +1,8 @@
 """The container of models and checkpoints: a zip of `manifest.json` and `arrays.bin`. No pickle.
 
 The manifest holds the format's name, its version and the content. An array stands in it as
-{"$array": [type, shape, offset]}, and its bytes lie in `arrays.bin`. The zip's checksums reveal damage.
+{"$array": [type, shape, offset]}, and its bytes lie in `arrays.bin`. The manifest's own checksum reveals
+damage, and also an edit after which the file was zipped again.
 """
 
 import json
@@ -10,7 +11,8 @@ import os
 import re
 import struct
 import zipfile
-from functools import lru_cache
+import zlib
+from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,7 +71,7 @@ def freeze(tree: Any) -> Frozen:
             return node if math.isfinite(node) else {"$float": repr(node)}
         if isinstance(node, np.ndarray) and not node.dtype.hasobject:
             reference = [_describe(node.dtype), node.shape, offset]
-            arrays.append(node.tobytes())
+            arrays.append(_raw(node))
             offset += node.nbytes
             return {"$array": reference}
         if isinstance(node, list | tuple):
@@ -80,6 +82,25 @@ def freeze(tree: Any) -> Frozen:
         raise TypeError(f"a {type(node).__name__} cannot be stored: use arrays, numbers, text, lists and text keys")
 
     return Frozen(plain(tree), arrays)
+
+
+def _raw(array: np.ndarray) -> bytes:
+    """An array's bytes. The gaps between a record's fields hold anything, so they are cleared."""
+    if array.dtype.names is None:
+        return array.tobytes()
+    raw, mask = array.tobytes(), _in_fields(array.dtype)
+    return raw if mask.all() else (np.frombuffer(raw, np.uint8).reshape(-1, len(mask)) & mask).tobytes()
+
+
+@lru_cache(maxsize=256)
+def _in_fields(dtype: np.dtype) -> np.ndarray:
+    """A mask with 255 at each byte that belongs to a field."""
+    if dtype.base.fields is None:
+        return np.full(dtype.itemsize, 255, np.uint8)
+    mask = np.zeros(dtype.base.itemsize, np.uint8)
+    for field, offset, *_ in dtype.base.fields.values():
+        mask[offset : offset + field.itemsize] = _in_fields(field)
+    return np.tile(mask, math.prod(dtype.shape))
 
 
 def decode(content: Any, blob: bytes) -> Any:
@@ -152,10 +173,20 @@ def check_alike(stored: Any, fresh: Any) -> None:
         raise ValueError("a stored value is not of the form that its method keeps")
 
 
+def unusable(path: object, error: Exception) -> WindfdiError:
+    """For a failure on values from a file whose checksum was right."""
+    return WindfdiError(
+        f"{path}: failed while using this file ({type(error).__name__}: {str(error)[:200]}). If windfdi wrote it as "
+        "it is, this is a bug, and WINDFDI_DEBUG=1 shows where. Otherwise it is damaged: make it again."
+    )
+
+
 def save_archive(path: str | os.PathLike[str], kind: str, version: int, tree: Tree | Frozen) -> None:
     """Write `tree` atomically. `kind` is the format's name, such as 'model'."""
     content, arrays = tree if isinstance(tree, Frozen) else freeze(tree)
-    manifest = json.dumps({"format": f"windfdi {kind}", "version": version, "content": content})
+    text = json.dumps(content)
+    head = json.dumps({"format": f"windfdi {kind}", "version": version, "checksum": _checksum(text, arrays)})
+    manifest = f'{head[:-1]}, "content": {text}}}'
     with atomic_write(path) as stream, zipfile.ZipFile(stream, "w") as archive:
         # ZipInfo's fixed date makes equal content give equal files.
         archive.writestr(zipfile.ZipInfo("manifest.json"), manifest)
@@ -164,6 +195,10 @@ def save_archive(path: str | os.PathLike[str], kind: str, version: int, tree: Tr
         with archive.open(member, "w") as blob:
             for array in arrays:
                 blob.write(array)
+
+
+def _checksum(content: str, arrays: list[bytes]) -> int:
+    return reduce(lambda so_far, array: zlib.crc32(array, so_far), arrays, zlib.crc32(content.encode()))
 
 
 def load_archive(path: str | os.PathLike[str], kind: str, newest: int, mend: str) -> tuple[int, Tree]:
@@ -186,7 +221,10 @@ def load_archive(path: str | os.PathLike[str], kind: str, newest: int, mend: str
                     f"{path}: a newer release of windfdi wrote this {kind} (format {version}; this release reads "
                     f"up to {newest}). Upgrade windfdi."
                 )
-            return version, dict(decode(manifest["content"], archive.read("arrays.bin")))
+            content, blob = manifest["content"], archive.read("arrays.bin")
+            if manifest["checksum"] != _checksum(json.dumps(content), [blob]):
+                raise ValueError("the content was changed")
+            return version, dict(decode(content, blob))
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
         raise WindfdiError(f"{path}: cannot open this {kind} file: {error.strerror}.") from error
     except (OSError, *DAMAGE) as error:

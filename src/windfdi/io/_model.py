@@ -67,15 +67,12 @@ class Model:
                 learned = {turbine: dict(values) for turbine, values in part["learned"]}
                 model._parts[name] = Part(dict(part["options"]), learned)
         except DAMAGE as error:
-            raise model._damaged() from error
+            raise WindfdiError(f"{path}: this model file is damaged. {_MEND}") from error
         return model
 
     @property
     def _from_file(self) -> bool:
         return self._path != _UNSAVED
-
-    def _damaged(self) -> WindfdiError:
-        return WindfdiError(f"{self._path}: this model file is damaged. {_MEND}")
 
     def _to_tree(self) -> Tree:
         return {

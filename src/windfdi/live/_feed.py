@@ -1,5 +1,6 @@
 """Where rows come from. Standard input is here, and MQTT in its own module."""
 
+import json
 import os
 import select
 import sys
@@ -16,6 +17,18 @@ class Message(NamedTuple):
 
     turbine: str  # for rows that name none, or ''
     rows: bytes | None
+
+
+def split_lines(rows: bytes) -> list[bytes]:
+    """A message's lines. A JSON array, or an object spread over lines, becomes a line a row."""
+    lines = rows.splitlines()
+    if lines and (lines[0].lstrip()[:1] == b"[" or lines[0].strip() == b"{"):
+        try:
+            parsed = json.loads(rows)
+            return [json.dumps(row).encode() for row in (parsed if isinstance(parsed, list) else [parsed])]
+        except (ValueError, RecursionError):
+            pass  # the parser counts it
+    return lines
 
 
 class Feed(Protocol):

@@ -9,13 +9,11 @@ from windfdi.core._recording import Layout, Recording, Track, join_tracks
 from windfdi.core._types import Tree
 from windfdi.core._wording import count_text
 from windfdi.io._limits import MAX_LINE_BYTES
-from windfdi.io._map import load_map
 from windfdi.io._model import Model
 from windfdi.io._options import ReadOptions
 from windfdi.io._rows import RowParser, Rows
 from windfdi.live._events import Event, Herald
-from windfdi.live._feed import MAX_MESSAGE_BYTES, Message
-from windfdi.live._lines import Splitter
+from windfdi.live._feed import MAX_MESSAGE_BYTES, Message, split_lines
 from windfdi.live._order import Sorter, layout_of
 from windfdi.pipeline._alignment import stored_track
 from windfdi.pipeline._resolve import MethodSpec, resolve
@@ -51,7 +49,7 @@ class Monitor:
         self.herald = Herald()
         self.parser = RowParser(task.options, task.name)
         self.sorter = Sorter()
-        self._splitter = Splitter(load_map(task.options))
+        self._oversized = 0
         # Set where the session comes from a state, to refuse rows that cannot be its continuation.
         self.check_layout: Callable[[Layout, Layout], None] | None = None
         self._early: dict[str | None, Track] | None = {}
@@ -62,8 +60,15 @@ class Monitor:
         return self._early is not None
 
     def take(self, messages: Sequence[Message]) -> list[Event]:
-        lines = [line for message in messages for line in self._splitter.lines(message)]
-        return self._diagnose(self.sorter.take(self._checked(self.parser.feed(lines))))
+        lines: list[bytes] = []
+        turbines: list[str] = []
+        for turbine, rows in messages:
+            self._oversized += rows is None
+            lines += split_lines(rows or b"")
+            turbines += [turbine] * (len(lines) - len(turbines))
+        return self._diagnose(
+            self.sorter.take(self._checked(self.parser.feed(lines, turbines if any(turbines) else None)))
+        )
 
     def flush(self, *, for_good: bool) -> list[Event]:
         """The input has ended, so diagnose the rows that were held back: all of them, if no later run follows."""
@@ -80,9 +85,9 @@ class Monitor:
         """A sentence on the rows that were skipped, or ''."""
         counts = {"malformed": self.parser.malformed, **self.sorter.skipped}
         skipped = [count_text(count, f"{why} row") for why, count in counts.items() if count]
-        if self._splitter.oversized:
+        if self._oversized:
             limits = f"{MAX_LINE_BYTES >> 20} MiB a line and {MAX_MESSAGE_BYTES >> 20} MiB a message"
-            skipped.append(f"{self._splitter.oversized:,} too long (the limits are {limits})")
+            skipped.append(f"{self._oversized:,} too long (the limits are {limits})")
         example = f" One that is malformed: {self.parser.example}" if self.parser.example else ""
         return f"Skipped so far: {', '.join(skipped)}.{example}" if skipped else ""
 
@@ -93,7 +98,7 @@ class Monitor:
             "parser": self.parser.snapshot(),
             "sorter": self.sorter.snapshot(),
             "herald": self.herald.snapshot(),
-            "splitter": self._splitter.snapshot(),
+            "oversized": self._oversized,
             "early_rows": early,
         }
 
@@ -104,7 +109,7 @@ class Monitor:
             self.parser.restore(saved["parser"])
             self.sorter.restore(saved["sorter"])
             self.herald.restore(saved["herald"])
-            self._splitter.restore(saved["splitter"])
+            self._oversized = int(saved["oversized"])
             if saved["early_rows"]:
                 self._early = {turbine: stored_track(time, signals) for turbine, time, signals in saved["early_rows"]}
         if session:

@@ -1,5 +1,6 @@
 """The loop of `watch`. A row is journalled, then acknowledged, then diagnosed; a restart replays the journal."""
 
+import gc
 import secrets
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -7,6 +8,7 @@ from typing import Protocol
 
 from windfdi.core._errors import WindfdiError
 from windfdi.core._types import Tree
+from windfdi.io._archive import unusable
 from windfdi.live._checkpoint import StateFile, session_tree
 from windfdi.live._events import Event
 from windfdi.live._feed import Feed, Message
@@ -14,6 +16,7 @@ from windfdi.live._journal import Entry
 from windfdi.live._monitor import Monitor, Task
 from windfdi.live._remarks import Remarks
 from windfdi.live._silence import Silence
+from windfdi.methods._registry import BUILT_IN
 
 # A batch costs much the same for one row a turbine as for ten, so batches are at least this many seconds apart.
 BATCH_PERIOD = 0.025
@@ -50,6 +53,7 @@ class Watcher:
         self._publisher: Publisher | None = None
         self._unsent: list[Event] = []
         self._undelivered = False  # there are events that the journal does not yet call delivered
+        self._settled = False
         self._waited = self._batch_due = self._checkpoint_due = 0.0
         if state and state.saved:
             self._restore(state)
@@ -72,15 +76,31 @@ class Watcher:
         self._checkpoint()
 
     def run(self, feed: Feed) -> None:
+        try:
+            self._run(feed)
+        except Exception as error:
+            ours = all(isinstance(spec, str) and spec in BUILT_IN for spec in self.monitor.task.methods or ())
+            if ours and self._state and self._state.saved and not isinstance(error, WindfdiError | MemoryError):
+                raise unusable(self._state.path, error) from error
+            raise
+
+    def _run(self, feed: Feed) -> None:
         while not (feed.ended or self.stopping):
             if batch := self._gather(feed):
                 self._journal(Entry.BATCH)
                 self._emit(self._take(batch, feed))
             if session := self.monitor.session:
                 self._emit(self._silence.news(session.latest, session.plan.layout, self._waited))
+                self._settle_memory()
             self._remarks.running(self.monitor)
             self._keep_state()
         self._finish(feed)
+
+    def _settle_memory(self) -> None:
+        """Numba leaves so many objects that a full garbage collection would hold an event up for 0.1 s."""
+        if not self._settled and not self.monitor.early:
+            gc.freeze()
+            self._settled = True
 
     def _gather(self, feed: Feed) -> list[Message]:
         batch: list[Message] = []

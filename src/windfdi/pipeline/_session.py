@@ -1,19 +1,21 @@
 """Methods at work on a run of chunks: the one code path for files and streams."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from windfdi.core._errors import WindfdiError
 from windfdi.core._finding import Finding
 from windfdi.core._panel import Panel
 from windfdi.core._recording import Layout, Recording, Track
 from windfdi.core._types import Tree
 from windfdi.core._wording import list_text
-from windfdi.io._archive import DAMAGE, check_alike, copy_tree
+from windfdi.io._archive import check_alike, copy_tree, unusable
 from windfdi.io._model import Model
 from windfdi.methods._base import Method
 from windfdi.methods._registry import BUILT_IN
@@ -52,6 +54,10 @@ class Session:
         self._placed = set(layout.turbines)  # the turbines that have been let into the farm, or left out for good
 
     def update(self, chunk: Recording) -> None:
+        with self._stored_values():
+            self._update(chunk)
+
+    def _update(self, chunk: Recording) -> None:
         fresh = {}
         for turbine, track in chunk.tracks.items():
             track = self._new_rows(turbine, track)
@@ -66,9 +72,10 @@ class Session:
 
     def finish(self) -> None:
         """The data has ended. Take any snapshot first."""
-        self._update_farm(self._aligner.release())
-        for _, _, method in self.running():
-            method.finish()
+        with self._stored_values():
+            self._update_farm(self._aligner.release())
+            for _, _, method in self.running():
+                method.finish()
 
     def running(self) -> list[tuple[str, str | None, Method]]:
         """Each method at work, with its name and its turbine."""
@@ -103,7 +110,7 @@ class Session:
     def restore(self, snapshot: Tree) -> None:
         """Carry on from the snapshot of a session with the same layout, model and methods.
 
-        Raises one of `DAMAGE` if it is not such a snapshot.
+        Raises one of `io._archive.DAMAGE` if it is not such a snapshot.
         """
         snapshot = copy_tree(snapshot)
         self.latest = {_name(turbine): _time(time) for turbine, time in snapshot["latest"]}
@@ -118,6 +125,17 @@ class Session:
             method.state = saved["state"]
             method.log._restore(saved["log"])
         self.findings()  # a damaged alarm must show now, and not in a week
+
+    @contextmanager
+    def _stored_values(self) -> Iterator[None]:
+        """Names the model file when a built-in method fails on it. Users need to see their own methods' errors."""
+        try:
+            yield
+        except Exception as error:
+            model, ours = self.plan.model, self.plan.methods.keys() <= BUILT_IN.keys()
+            if ours and model and model._from_file and not isinstance(error, WindfdiError | MemoryError):
+                raise unusable(model._path, error) from error
+            raise
 
     def _new_rows(self, turbine: str | None, track: Track) -> Track:
         latest = self.latest.get(turbine, -np.inf)
@@ -172,13 +190,8 @@ class Session:
         if self._tracer is not None:
             method.tracing = True
             method._record_trace = partial(_trace, self._tracer, name, turbine)
-        try:
+        with self._stored_values():
             method.state = method.start()
-        except DAMAGE as error:
-            model = self.plan.model
-            if model and model._from_file and name in BUILT_IN and method.learned is not None:
-                raise model._damaged() from error
-            raise
         return method
 
 
