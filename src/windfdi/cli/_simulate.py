@@ -40,7 +40,7 @@ def simulate(
 def _write_set(scenario: str, folder: Path, count: int, seed: int, healthy: bool) -> None:
     from windfdi.core._progress import progress
     from windfdi.core._wording import count_text
-    from windfdi.evaluation._study import has_waveforms
+    from windfdi.evaluation._study import has_waveforms, label_of
     from windfdi.io._write import write_recording, write_rows
     from windfdi.plants._captures import CONDITIONS, labelled_captures
     from windfdi.plants._catalogue import load_scenario
@@ -54,7 +54,6 @@ def _write_set(scenario: str, folder: Path, count: int, seed: int, healthy: bool
     for number, capture in enumerate(progress(drawn, "Simulating", count), 1):
         name = f"capture-{number:04}.parquet"
         write_recording(capture.run.recording, folder / name)
-        details = {key: value for key, value in capture.metadata.items() if key != "condition"}
-        rows.append({"file": name, "label": capture.label, **details})
+        rows.append({"file": name, "label": label_of(capture.run), **capture.metadata})
     write_rows(rows, list(dict.fromkeys(key for row in rows for key in row)), folder / "labels.csv")
     say(f"Wrote {count_text(count, 'simulated capture')} to {folder}, and their labels to {folder / 'labels.csv'}.")

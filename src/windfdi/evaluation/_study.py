@@ -101,13 +101,18 @@ def has_waveforms(scenario: Scenario) -> TypeGuard["DfigScenario"]:
     return getattr(scenario, "waveforms", False)
 
 
+def label_of(capture: Run) -> str:
+    """A classifier reports its label as the component, so a capture is labelled with its faulty component."""
+    return capture.truth[0].component if capture.truth else "healthy"
+
+
 def training_data(study: Study, labelled: bool) -> tuple[list[Recording], list[str] | None]:
     if labelled and has_waveforms(study.scenario):
         from windfdi.plants._captures import labelled_captures
 
         seed, base = _FIRST_TRAINING_SEED, study.scenario
         captures = list(labelled_captures(_TRAINING_CAPTURES, seed, spread=study.spread, base=base))
-        return [capture.run.recording for capture in captures], [capture.label for capture in captures]
+        return [capture.run.recording for capture in captures], [label_of(capture.run) for capture in captures]
     healthy = replace(study, scenario=study.scenario.healthy(), shuffle=False)
     return [healthy.simulate(_FIRST_TRAINING_SEED + index).recording for index in range(TRAINING_RUNS)], None
 
