@@ -32,7 +32,7 @@ MISALIGNMENT = FarmFault("pitch", "bias", "deg", 0.0, 1.0, ("pitch", "wind_speed
 WEAR = FarmFault("drive_train", "vibration", "×", 1.0, 1.0, ("generator_speed", "power"))
 FAULTS = (DEBRIS, MISALIGNMENT, WEAR)
 SLOWEST_STEP = 2.0  # s
-_REJOIN = 30.0  # s; an alarm that returns this soon is the same fault
+REJOIN = 30.0  # s; an alarm that returns this soon is the same fault
 
 
 class FarmMethod(Method):
@@ -60,7 +60,7 @@ class FarmMethod(Method):
             "alarmed": np.zeros(shape, bool),
         }
 
-    def observe(self, chunk: Panel, threshold: float = np.inf) -> Seconds:
+    def observe(self, chunk: Panel, threshold: float) -> Seconds:
         seconds = follow_twins(self.state["twins"], chunk, self.layout.step, self.frequency, threshold)
         self.state["blocks"] += len(seconds.known)
         return seconds
@@ -93,7 +93,7 @@ class FarmMethod(Method):
         signals = [name for name in fault.signals if name in self.layout.signals]
         turbine = self.layout.turbines[number]
         self.log.open(
-            fault.component, fault.kind, detected, onset=onset, turbine=turbine, rejoin=_REJOIN, signals=signals
+            fault.component, fault.kind, detected, onset=onset, turbine=turbine, rejoin=REJOIN, signals=signals
         )
 
     def _measure(self, fault: FarmFault, number: int, power: Array, size: Array) -> None:
@@ -106,10 +106,14 @@ class FarmMethod(Method):
             joules = np.nansum(power * loss / (1 - loss)) * block_length(self.layout.step)
             alarm.energy_lost = (alarm.energy_lost or 0.0) + float(joules) / 3.6e6
 
-    def trace_each(self, fault: FarmFault, seconds: Seconds, values: Array, threshold: float) -> None:
+    def trace_each(
+        self, fault: FarmFault, seconds: Seconds, values: Array, threshold: float | None, suffix: str = ""
+    ) -> None:
         if self.tracing:
             for number, turbine in enumerate(self.layout.turbines):
-                self.trace(fault.component, seconds.known, values[:, number], threshold=threshold, turbine=turbine)
+                self.trace(
+                    fault.component + suffix, seconds.known, values[:, number], threshold=threshold, turbine=turbine
+                )
 
     def finish(self) -> None:
         for fault, tested in zip(FAULTS, self.state["tested"], strict=True):

@@ -22,7 +22,7 @@ BLOCK = np.dtype(
         ("power_ripple", "c16"),
         ("speed_ripple", "c16"),
         ("reference_step", "f8"),  # the largest relative change from one sample to the next
-        ("jump", "f8"),  # the largest relative step in power between two samples, if it stands out; else 0
+        ("jump", "f8"),  # the largest step in power between two samples, as a share of the higher; 0 if none stands out
         ("jump_score", "f8"),  # that step in standard deviations of a normal variable
     ],
     align=True,
@@ -34,7 +34,7 @@ _SUMS = np.dtype(
 # Relative changes of power, less the ripple: the open block's sums, then what earlier blocks showed.
 _STEPS = np.dtype(
     [(name, "f8") for name in ("squares", "cubes", "held", "jump", "reference_step", "variance", "skew", "blocks")]
-    + [("ripple", "c16")],
+    + [("ripple", "c16"), ("wild", "?")],
     align=True,
 )
 SMALLEST_JUMP = 0.01
@@ -123,15 +123,16 @@ def _add(sums: Any, value: float, cosine: float, sine: float) -> None:
 @njit(cache=True, nogil=True, error_model="numpy")
 def _watch_power(steps: Any, before: float, now: float, cosine: float, sine: float) -> None:
     """Wind reaches power through a lag, so a step within one sample has another cause."""
-    if not (before > 0 and now > 0):
+    if not (math.isfinite(now + before) and max(now, before) > 0):
         return
-    change = (now - before - steps.ripple.real * cosine - steps.ripple.imag * sine) / before
+    change = (now - before - steps.ripple.real * cosine - steps.ripple.imag * sine) / max(now, before)
     if steps.held != 0:
         undone = change * steps.held < 0 and abs(change) > 0.6 * abs(steps.held)  # one wild sample is no step
         if not undone and abs(steps.held) > abs(steps.jump):
             steps.jump = steps.held
         steps.held = 0.0
         if undone:
+            steps.wild = steps.wild or abs(change) > 0.2  # enough to spoil the block's mean
             return
     limit = max((9 if change < 0 and steps.skew > 0.3 else 16) * steps.variance, SMALLEST_JUMP**2)
     if change * change > limit:
@@ -144,7 +145,7 @@ def _watch_power(steps: Any, before: float, now: float, cosine: float, sine: flo
 @njit(cache=True, nogil=True, error_model="numpy")
 def _close(sums: Any, steps: Any, shrink: float, block: Any) -> None:
     power, reference, pitch, speed, wind = sums[POWER], sums[REFERENCE], sums[PITCH], sums[SPEED], sums[WIND]
-    block.power = power.total / power.count
+    block.power = np.nan if steps.wild else power.total / power.count
     block.reference = reference.total / reference.count
     block.pitch = pitch.total / pitch.count
     block.speed = speed.total / speed.count
@@ -157,9 +158,10 @@ def _close(sums: Any, steps: Any, shrink: float, block: Any) -> None:
     block.speed_ripple = complex(speed.in_phase, speed.quadrature) * (2 / (speed.changes * shrink))
     if power.changes > 0:
         _score_jump(steps, power.changes, block)
-        if math.isfinite(shrink):
+        if math.isfinite(shrink) and not steps.wild:
             steps.ripple += (power_ripple - steps.ripple) * (1 / min(steps.blocks, _RIPPLE_MEMORY))
     steps.squares = steps.cubes = steps.jump = steps.reference_step = 0.0
+    steps.wild = False
     for signal in range(len(sums)):
         one = sums[signal]
         one.total = one.count = one.changes = one.squares = one.in_phase = one.quadrature = 0.0

@@ -14,7 +14,7 @@ from numba import njit
 from windfdi.core._types import Array
 from windfdi.residuals._farm import _filter as kf
 from windfdi.residuals._farm._filter import BIAS, LOSS
-from windfdi.residuals._farm._records import IDLE, PARTIAL_LOAD, PITCHING
+from windfdi.residuals._farm._records import IDLE, PARTIAL_LOAD, PITCHING, WILD
 from windfdi.residuals._farm._ripple import lower_median
 
 # A load is power over the most that the turbine may give. At 0.75, turbulence would have to reach 2.5 standard
@@ -45,7 +45,11 @@ def classify(turbine: Any, kalman: Any, farm: Any, block: Any) -> float:
         elif turbine.load >= _KNEE and 0.4 < pitch < 32:
             turbine.mode = PITCHING
     if math.isfinite(block.pitch_noise):
-        turbine.pitch_noise += (block.pitch_noise - turbine.pitch_noise) * (0.1 if turbine.pitch_noise else 1.0)
+        noise, usual = block.pitch_noise + 1e-6, turbine.pitch_noise
+        turbine.pitch_noise = usual + 0.05 * (min(noise, WILD * usual) - usual) if usual else noise
+        if 0 < WILD * usual < noise:
+            pitch = np.nan
+            turbine.mode = IDLE if turbine.mode == PITCHING else turbine.mode
     stopped = turbine.load <= _RUNNING
     if math.isfinite(turbine.load):
         if stopped != (turbine.stopped_for > 0):  # its wake comes or goes
@@ -145,6 +149,6 @@ def read_jump(turbine: Any, kalman: Any, block: Any, place: int) -> None:
         and turbine.load > 2 * _RUNNING
         and (turbine.steady_for > 1 or turbine.resting_for > 1)
     ):
-        step = -block.jump * (1 - kalman.state[LOSS])
+        step = -block.jump * (1 - kalman.state[LOSS]) / (1 - max(block.jump, 0.0))
         kalman.evidence[kf.DIRECT, LOSS * kf.ONSETS + place] += square / step
         kalman.information[kf.DIRECT, LOSS * kf.ONSETS + place] += square / step**2

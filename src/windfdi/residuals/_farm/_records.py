@@ -11,6 +11,7 @@ from windfdi.residuals._farm._filter import ONSETS, RATE
 
 # How a turbine is running, which decides what its signals can tell.
 IDLE, PARTIAL_LOAD, PITCHING = range(3)
+WILD = 10.0  # a block with this many times the usual noise holds a wild sample
 TURBULENCE = 0.0022  # the least variance of a block's wind, in (m/s)², that is one turbine's alone
 
 
@@ -55,7 +56,14 @@ TURBINE = np.dtype(
     align=True,
 )
 
-PAIR = np.dtype([*_fields("f8", "mean", "variance", "blocks"), *_fields("?", "alike")], align=True)
+PAIR = np.dtype(
+    [
+        *_fields("f8", "mean", "variance", "blocks"),  # of the difference between their winds
+        *_fields("f8", "lag", "lag_blocks"),  # between their delays
+        *_fields("?", "alike"),
+    ],
+    align=True,
+)
 
 PAST = np.dtype(
     [
@@ -68,7 +76,7 @@ PAST = np.dtype(
 
 VERDICT = np.dtype(
     [
-        *_fields("f8", "load", "delay"),
+        *_fields("f8", "limit", "load", "delay"),
         # The rest are indexed by LOSS and BIAS.
         *_fields("f8", "gap", "gap_noise", shape=(2,)),  # what this block alone says, or NaN; its standard deviation
         *_fields("f8", "score", shape=(2,)),  # of the likeliest step, in standard deviations

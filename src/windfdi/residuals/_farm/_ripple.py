@@ -80,7 +80,8 @@ def _follow(phasors: Any, first: Array, second: Array, turbines: Any, fits: Any,
                 out.amplitude[block, number], out.noise[block, number] = amplitude, math.sqrt(turbine.noise)
                 out.usual[block, number] = usual * typical if running > 1 else np.nan
                 turbine.ratio += (min(max(amplitude / usual, -1.0), 4.0) - turbine.ratio) / _RATIO_MEMORY
-            if turbine.ratio < 1.25 * typical:  # a turbine that stands out does not teach the others
+            wild = turbine.blocks > _SETTLED and abs(amplitude - usual) > usual + 6 * math.sqrt(turbine.noise)
+            if turbine.ratio < 1.25 * typical and not (wild and usual > 0):  # what stands out does not teach
                 _teach(fit, f, s, amplitude, 1 / (turbine.noise + 1e-12), 1 - 1 / (_FIT_MEMORY * running))
 
 
@@ -90,7 +91,8 @@ def _measure(turbine: Any, phasor: complex) -> float:
     turned = phasor * turbine.phasor.conjugate() * (1 / (abs(turbine.phasor) + 1e-300))
     turbine.blocks += 1
     turbine.phasor += (phasor - turbine.phasor) * (1 / min(turbine.blocks, _PHASE_MEMORY))
-    turbine.noise += (turned.imag**2 - turbine.noise) / min(max(turbine.blocks - 1, 1), _NOISE_MEMORY)
+    square = min(turned.imag**2, 25 * turbine.noise + 1e-9) if turbine.blocks > _SETTLED else turned.imag**2
+    turbine.noise += (square - turbine.noise) / min(max(turbine.blocks - 1, 1), _NOISE_MEMORY)
     return turned.real
 
 

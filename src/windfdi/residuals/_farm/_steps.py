@@ -12,18 +12,17 @@ from windfdi.residuals._farm import _filter as kf
 from windfdi.residuals._farm._filter import BIAS, DELAY, DIRECT, LOSS, MAST, ONSETS, RATE, Step
 from windfdi.residuals._farm._records import Memory
 from windfdi.residuals._farm._sharing import retract
-from windfdi.residuals._farm._wakes import ramping
+from windfdi.residuals._farm._wakes import ABREAST, ramping
 
 TOLERANCES = (0.01, 0.1)  # healthy turbines may differ by this share of power, and by this many degrees
 _USUAL_SIZES = (0.3, 3.0)
-_ABREAST = 15  # blocks of delay within which two turbines lean on each other
 _LEAD = 9.0  # in squared score, that one explanation needs over another
 _MAST_SAY = 20.0  # in squared score, the most that the mast can add to direct evidence or take from it
 _BEND_SCORE = 4.0  # a false bend in the delay costs little
 _END_RATIO = 6.0
 _CONFIRMING = 25  # blocks that a step must last, if it takes the mast to show it
 _SLOW_EVIDENCE = 0.9  # such long tests have fewer independent chances to err, and so a lower threshold
-_SUSPICIOUS, _SUSPECTED_FOR = 3.5, 300  # a score, and blocks
+_SUSPICIOUS, _SUSPECTED_FOR = 4.1, 300  # a score, and blocks
 _PUZZLING, _PATIENCE = 7.0, 40  # a score that stays this high for this many blocks, and is no fault, is a wrong model
 
 
@@ -112,7 +111,7 @@ def _lean(memory: Memory, one: int, other: int) -> bool:
     """Whether a fault of one turbine shows at once, mirrored, in the other's innovations."""
     both_known = one != other and memory.turbines[one].confirmed and memory.turbines[other].confirmed
     apart = abs(memory.filters[one].state[DELAY] - memory.filters[other].state[DELAY])
-    return memory.pairs[one, other].alike or (both_known and apart < _ABREAST)
+    return memory.pairs[one, other].alike or (both_known and apart < ABREAST)
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -167,8 +166,9 @@ def _accept(memory: Memory, number: int, fault: int, step: Step) -> None:
     onset = kalman.onset[step.hypothesis % ONSETS]
     by_mast = kalman.information[DIRECT, step.hypothesis] < 0.5 * step.information
     _undo(memory, number, step.hypothesis, step.size, 1 / step.information + (0.2 * step.size) ** 2)
-    returned = step.size * turbine.suspected[fault] < 0 < onset - turbine.suspected_since[fault] < _SUSPECTED_FOR
-    turbine.suspected[fault] = 0.0
+    undoes = 0.5 < -turbine.suspected[fault] / step.size < 2
+    returned = undoes and 0 < onset - turbine.suspected_since[fault] < _SUSPECTED_FOR
+    turbine.suspected[fault], turbine.suspected_since[fault] = step.size, onset  # it may yet be the step that returns
     if (returned and by_mast) or (fault == LOSS and kalman.state[LOSS] < 0):
         # More power is no fault either: the wake has changed.
         kalman.covariance[kf.OFFSET, kf.OFFSET] += 0.1**2

@@ -14,7 +14,7 @@ from windfdi.residuals._farm import _operation as operation
 from windfdi.residuals._farm import _peers as peers
 from windfdi.residuals._farm import _wakes as wakes
 from windfdi.residuals._farm._delay import MAST_HISTORY, WINDOW, mean_of
-from windfdi.residuals._farm._records import FARM, PAIR, PAST, TURBINE, VERDICT, Memory
+from windfdi.residuals._farm._records import FARM, PAIR, PAST, TURBINE, VERDICT, WILD, Memory
 from windfdi.residuals._farm._sharing import look_back
 from windfdi.residuals._farm._steps import decide
 
@@ -43,7 +43,7 @@ def start_tracker(turbines: int, rated: float, rest: float | None) -> Tree:
 
 
 def track(state: Tree, numbers: Any, blocks: Any, headings: Any, threshold: float) -> Any:
-    """A `VERDICT` for each block and turbine. With an infinite threshold, no fault is decided on or undone."""
+    """A `VERDICT` for each block and turbine. A step that scores over `threshold` is a fault, and is undone."""
     verdicts = np.zeros(blocks.shape, VERDICT)
     verdicts["gap"] = verdicts["gap_noise"] = np.nan
     _track(Memory(**state), numbers, blocks, headings, threshold, verdicts)
@@ -68,6 +68,7 @@ def _track(memory: Memory, numbers: Any, blocks: Any, headings: Any, threshold: 
             wakes.search(turbine, kalman, memory.winds[number], memory.mast, farm)
             if turbine.locked:
                 wakes.wander(kalman, farm, turbine.limit / limit - 1 if limit > 0 < turbine.limit else 0.0)
+                wakes.keep_pace(memory, number)
             wakes.predict(memory, number, pitches[number])
         peers.find_peers(memory)
         for number in range(len(turbines)):
@@ -84,8 +85,8 @@ def _track(memory: Memory, numbers: Any, blocks: Any, headings: Any, threshold: 
             wakes.compare(memory, number, verdict)
             peers.compare_with_peers(turbine, kalman, verdict)
             operation.read_directly(turbine, kalman, farm, block, pitches[number], verdict)
-            if threshold < np.inf:
-                operation.read_jump(turbine, kalman, block, place)
+            operation.read_jump(turbine, kalman, block, place)
+            verdict.limit = turbine.limit
             verdict.load, verdict.delay = turbine.load, kalman.state[kf.DELAY] if turbine.confirmed else np.nan
         decide(memory, threshold, verdicts[row])
 
@@ -131,8 +132,10 @@ def _read_mast(memory: Memory, blocks: Any, heading: complex) -> None:
         if math.isfinite(block.wind + block.wind_noise):
             total, noise, count = total + block.wind, noise + block.wind_noise, count + 1
     if count and noise > 0:  # a mast that does not flicker is stuck
-        memory.mast[farm.now % MAST_HISTORY] = total / count
-        farm.mast_noise += (noise / count + 1e-4 - farm.mast_noise) * (0.05 if farm.mast_noise else 1.0)
+        noise, usual = noise / count + 1e-4, farm.mast_noise
+        if not 0 < WILD * usual < noise:
+            memory.mast[farm.now % MAST_HISTORY] = total / count
+        farm.mast_noise = usual + 0.05 * (min(noise, WILD * usual) - usual) if usual else noise
     ramp = abs(mean_of(memory.mast, farm.now, 20) - mean_of(memory.mast, farm.now - 120, 20)) / 120
     farm.ramp = ramp if ramp > farm.ramp else 0.998 * farm.ramp
     if math.isfinite(abs(heading)):

@@ -34,8 +34,8 @@ def start_twins(layout: Layout, rated_power: float, rest_pitch: float | None = N
     }
 
 
-def follow_twins(state: Tree, panel: Panel, step: float, frequency: float, threshold: float = np.inf) -> Seconds:
-    """Take in rows. With a finite `threshold`, steps that score above it are taken for faults and undone."""
+def follow_twins(state: Tree, panel: Panel, step: float, frequency: float, threshold: float) -> Seconds:
+    """Take in rows. Steps that score over `threshold` are taken for faults and undone."""
     known, numbers, blocks = summarise(state["blocks"], panel, step, frequency)
     directions = np.fmax.reduce(panel["wind_direction"][np.searchsorted(panel.time, known)], axis=1)
     verdicts = track(state["tracker"], numbers, blocks, np.exp(1j * np.radians(directions)), threshold)

@@ -20,6 +20,7 @@ _STALL_WIND, _RATED_WIND = 0.9, 13.0  # m/s; between them the cube root of power
 _MIDDLE_WIND = 9.0
 _LAG = 0.7  # blocks by which power and pitch trail the wind
 _ON_TRIAL = 120  # blocks between the search that finds a delay and the one that may confirm it
+ABREAST = 15  # blocks of delay within which two turbines meet a gust together
 _RAMP = 0.02  # m/s in a block, kept up for two minutes: more than gusts do
 _ILL_FITTING = 3.0  # the innovations' variance over what noise explains
 _FASTEST_RATE = 0.75  # at 1 the filter would stare at one moment of the mast's past for ever
@@ -120,6 +121,28 @@ def search(turbine: Any, kalman: Any, winds: Array, mast: Array, farm: Any) -> N
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
+def keep_pace(memory: Memory, number: int) -> None:
+    """Hold a turbine with no peers to the delay of those abreast of it. Left free, its delay would swallow a fault."""
+    turbine, kalman, in_ramp = memory.turbines[number], memory.filters[number], ramping(memory.farm[0])
+    delay, total, count = kalman.state[DELAY], 0.0, 0
+    for other in range(len(memory.turbines)):
+        guide, theirs, pair = memory.turbines[other], memory.filters[other].state[DELAY], memory.pairs[number, other]
+        if turbine.peers or not (turbine.confirmed and guide.confirmed and abs(delay - theirs) < ABREAST):
+            pair.lag_blocks = 0.0
+        elif guide.peers and guide.unrest < 1.5 and not in_ramp:
+            pair.lag_blocks += 1
+            pair.lag += (delay - theirs - pair.lag) / min(pair.lag_blocks, 1000)
+            if pair.lag_blocks > 100 and abs(pair.lag) < 3:
+                total, count = total + theirs + pair.lag, count + 1
+    if count:
+        kf.aim_at(kalman, DELAY, 1.0)
+        gap, variance = total / count - delay, kf.doubt(kalman) + 10.0  # well over the error squared, as it lasts
+        kf.correct(kalman, gap, variance)
+        for tested in (LOSS, BIAS, RATE):
+            kf.count(kalman, kf.MAST, tested, gap, variance)
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
 def predict(memory: Memory, number: int, pitch: float) -> None:
     """Work out the turbine's innovation, and tell it to the turbines that meet the same air now or later."""
     farm, turbine, kalman = memory.farm[0], memory.turbines[number], memory.filters[number]
@@ -159,7 +182,7 @@ def compare(memory: Memory, number: int, verdict: Any) -> None:
     raw_variance = turbine.variance * max(turbine.scatter[kf.LEVEL], 1.0)
     turbine.unrest += (turbine.innovation**2 / raw_variance - turbine.unrest) / 60
     fault = LOSS if turbine.mode == PARTIAL_LOAD else BIAS
-    if turbine.confirmed:
+    if turbine.confirmed and turbine.unrest < 1.2 and not ramping(memory.farm[0]):
         verdict.gap[fault] = kalman.state[fault] + cleaned / kalman.gradient[fault]
         verdict.gap_noise[fault] = math.sqrt(variance) / abs(kalman.gradient[fault])
     kf.correct(kalman, turbine.innovation, raw_variance)

@@ -1,0 +1,146 @@
+"""A bank of learned fault estimators (Simani et al. 2017), and the same models as predictors for 10-minute data."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from windfdi.core._exhibits import Table
+from windfdi.core._recording import Layout, Recording
+from windfdi.core._types import Array, Tree
+from windfdi.methods._base import Method
+from windfdi.methods._farm._base import DEBRIS, FAULTS, MISALIGNMENT, SLOWEST_STEP, WEAR, FarmFault
+from windfdi.methods._farm._gaps import (
+    BENCHMARK_SIZES,
+    CONDITIONS,
+    Gaps,
+    moving_mean,
+    selected,
+    sensitivities,
+    with_fault,
+)
+from windfdi.methods._farm._paper import HISTORY, Judgement, PaperMethod, healthy_band, outside_band
+from windfdi.methods._normal_behaviour import NormalBehaviour
+from windfdi.methods._scada._models import Regressor
+
+# An estimator's samples are means that together span so many blocks. A few raw samples hold too little to see in.
+_SPAN = {DEBRIS: 72, MISALIGNMENT: 24, WEAR: 12}
+_MOST_DELAYS = 11
+_PULSE = 250  # blocks for which a fault that is written into the training data lasts
+_MOST_ROWS = 20_000
+
+
+class _Bank(PaperMethod):
+    """One estimator for each kind of fault, which all the turbines share."""
+
+    def __init__(self, owner: Estimator) -> None:
+        self._owner, self.delta = owner, owner.delta
+
+    def _inputs(self, gaps: Gaps, names: Sequence[str], fault: FarmFault) -> Array:
+        """The regressor (11) or (24), with shape (blocks × turbines, inputs). The conditions come last."""
+        sample, blocks, columns = _SPAN[fault] // (self._owner.delays + 1), len(gaps.values["power"]) - HISTORY, []
+        for name in (*names, *CONDITIONS):
+            means, _ = moving_mean(gaps, name, sample)
+            ends = [len(means) - delay * sample for delay in range(self._owner.delays + 1)]
+            columns += [means[end - blocks : end].ravel() for end in ends]
+        return np.array(columns).T
+
+    def _model(self) -> Regressor:
+        return self._owner.model(exact=len(CONDITIONS) * (self._owner.delays + 1))
+
+    def learn(self, runs: Sequence[Gaps]) -> Tree:
+        random = np.random.default_rng(self.seed)
+        lesson: Tree = {"sensitivity": sensitivities(max(runs, key=lambda run: run.values["power"].size))}
+        examples = [_with_faults(run, random) for run in runs]
+        for fault in FAULTS:
+            names = selected(lesson["sensitivity"], fault)
+            stride = max(sum(run.values["power"].size for run in runs) // _MOST_ROWS, 1)
+            inputs, targets = [], []
+            for gaps, sizes in examples:
+                target = sizes[fault][HISTORY:]
+                rows = np.arange(target.size).reshape(target.shape).T.ravel()[::stride]  # turbine by turbine
+                inputs.append(self._inputs(gaps, names, fault)[rows])
+                targets.append(target.ravel()[rows])
+            lesson[fault.component] = own = {"model": self._model().fit(np.vstack(inputs), np.concatenate(targets))}
+            own["band"] = healthy_band([self._estimate(lesson, run, fault) for run in runs])
+        return lesson
+
+    def _estimate(self, lesson: Tree, gaps: Gaps, fault: FarmFault) -> Array:
+        inputs = self._inputs(gaps, selected(lesson["sensitivity"], fault), fault)
+        return (
+            self._model().predict(lesson[fault.component]["model"], inputs).reshape(-1, gaps.values["power"].shape[1])
+        )
+
+    def judge(self, lesson: Tree, memory: Tree, gaps: Gaps, fault: FarmFault) -> Judgement:
+        return outside_band(self._estimate(lesson, gaps, fault), lesson[fault.component]["band"], fault)
+
+
+def _with_faults(gaps: Gaps, random: np.random.Generator) -> tuple[Gaps, dict[FarmFault, Array]]:
+    """Healthy data with pulses of all three faults in it, of many sizes, and those pulses."""
+    blocks, turbines = gaps.values["power"].shape
+    sizes = {}
+    for fault in FAULTS:
+        shape = (blocks // _PULSE + 2, turbines)
+        signs = random.choice([-1, 1], shape) if fault.two_sided else 1
+        pulses = BENCHMARK_SIZES[fault] * signs * random.uniform(0, 2.5, shape) * (random.random(shape) < 0.6)
+        sizes[fault] = np.repeat(pulses, _PULSE, axis=0)[random.integers(_PULSE) :][:blocks]
+        gaps = with_fault(gaps, fault, sizes[fault])
+    return gaps, sizes
+
+
+class _Predictor(NormalBehaviour):
+    def __init__(self, owner: Estimator) -> None:
+        self._owner = owner
+
+    def regressor(self) -> Regressor:
+        return self._owner.model(exact=0)
+
+
+class Estimator(Method):
+    """Hands the work to a bank of fault estimators on a farm's fast logs, or to `normal-behaviour` on slow data."""
+
+    delays: int
+    delta: float | None
+
+    def model(self, exact: int) -> Regressor:
+        """The kind of model to learn. The last `exact` inputs have no noise."""
+        raise NotImplementedError
+
+    def _check_settings(self, **counts: int) -> None:
+        if not 0 <= self.delays <= _MOST_DELAYS or min(counts.values()) < 1:
+            raise ValueError(f"`delays` must be from 0 to {_MOST_DELAYS}, and `{'`, `'.join(counts)}` at least 1")
+
+    def cannot_run(self, layout: Layout) -> str | None:
+        # The pipeline asks this first, and only then whether to bring it one turbine or the whole farm.
+        vars(self)["sees_farm"] = layout.step <= SLOWEST_STEP
+        return self._new_worker().cannot_run(layout)
+
+    def _new_worker(self) -> Method:
+        return _Bank(self) if self.sees_farm else _Predictor(self)
+
+    def _worker(self) -> Method:
+        """The worker, with all that the pipeline has set on this method."""
+        if "_at_work" not in vars(self):
+            self._at_work = self._new_worker()
+        vars(self._at_work).update({name: value for name, value in vars(self).items() if name != "_at_work"})
+        return self._at_work
+
+    def fit(self, recordings: Sequence[Recording]) -> Tree | None:
+        return self._worker().fit(recordings)
+
+    def refit(self, recordings: Sequence[Recording], turbines: Sequence[str], signals: Sequence[str]) -> Tree | None:
+        return self._worker().refit(recordings, turbines, signals)
+
+    def start(self) -> Tree:
+        return self._worker().start()
+
+    def update(self, chunk: Any) -> None:
+        self._worker().update(chunk)
+
+    def finish(self) -> None:
+        self._worker().finish()
+
+    def tables(self) -> list[Table]:
+        return self._worker().tables()
