@@ -1,5 +1,7 @@
 """The commands, and what becomes of an error. Each command imports what it needs only when it runs."""
 
+import atexit
+import gc
 import os
 import sys
 import traceback
@@ -19,6 +21,8 @@ from windfdi.cli._studies import evaluate, reproduce
 from windfdi.cli._watch import watch
 from windfdi.core._errors import WindfdiError
 from windfdi.core._progress import progress_shown
+
+_OBJECTS_BETWEEN_SWEEPS = 50_000
 
 app = typer.Typer(
     add_completion=False,
@@ -55,6 +59,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    # Imports make a million lasting objects. Sweeping them, at start-up and again at exit, costs 0.3 s.
+    gc.set_threshold(_OBJECTS_BETWEEN_SWEEPS)
+    atexit.register(gc.freeze)
     try:
         with progress_shown():
             app(prog_name="windfdi")
