@@ -50,7 +50,7 @@ _PUBLISHED: dict[str, tuple[float | None, float | None]] = {  # with the constan
     "Incipient fault: delay (s)": (10.7, None),
 }
 _SPEED_ONLY = ("f1:", "f3:", "f5:", "f6:", "Incipient")  # figures that comparing the blades cannot change
-_JITTER = "Speed sensor noise shakes all blades by 0.3°, and no network can predict that from wind and rotor speed."
+_JITTER = "Speed sensor noise shakes all blades by 0.24°, and no network can predict that from wind and rotor speed."
 
 Figures = dict[tuple[bool, str], dict[str, float]]  # by whether the blades are compared, and by threshold
 
@@ -76,6 +76,7 @@ def reproduce(workers: Workers, *, runs: int | None = None, seed: int = 0) -> Re
         f"Medians over {count_text(runs, 'simulated run')} from seed {seeds[0]}, none of them trained on.",
         "False and missed alarms are counts of samples at 20 Hz.",
         f"Every network had {rounds} rounds of adaptive random search.",
+        "Judged alone, a pitch residual is beyond ±0.3° so often that its delays under that threshold mean little.",
         "Rows marked 'blades compared' are windfdi's default, which goes beyond the paper.",
     ]
     tables += [race_table, _every_run(results)]
@@ -149,6 +150,8 @@ def _rows(results: Sequence[Figures]) -> list[Row]:
 
 
 def _remark(figure: str, compare: bool) -> str:
+    if figure.startswith("Incipient"):
+        return "This is the time that the error takes to come within the noise of 4 rad/s."
     if any(word in figure for word in _SPEED_ONLY):
         return "A 2 % gain is 3.9 rad/s, just inside the constant threshold of 4."
     return "A slow actuator's residual keeps crossing zero, and is zero while the blades rest." if compare else _JITTER

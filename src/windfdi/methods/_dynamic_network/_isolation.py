@@ -24,7 +24,7 @@ _STEP_MISFIT, _LEVEL_MISFIT = 1.35, 1.1
 
 def _with_past(memory: Tree, key: str, values: Array | Flags, samples: int) -> Array:
     """The values, after that many from before this chunk."""
-    joined = np.concatenate([memory.get(key, np.zeros(samples)), values])
+    joined = np.concatenate([memory.get(key, np.zeros(samples)), values], dtype=np.float64)
     memory[key] = joined[len(values) :].copy()
     return joined
 

@@ -14,6 +14,7 @@ from windfdi.methods._filter_bank._channels import speed_channel
 Levels = Mapping[str, Array]
 
 _QUIET = 0.5  # below this level a residual clears its sensors
+_DOUBT = 0.75  # twins this far apart are not yet faulty, but no longer speak against their actuator
 _ECHO = 30.0  # s. The actuator's residual remembers a sensor's fault for about this long.
 _SHIFT = "The test sees a shift in the mean, whether from a bias, a gain or a stuck reading."
 
@@ -29,7 +30,8 @@ def watch_blade(levels: Levels, sensors: Sequence[str], actuator: str, time: Arr
             Watch(actuator, either, lambda row: slow | {"alternatives": [*sensors]} if abs(common[row]) > 1 else wrong)
         ]
     first, second = (levels[name] for name in sensors)
-    apart = np.abs(first - second) > np.maximum(1, np.abs(first + second) / 2)
+    # The servo makes the twins' noises opposite, so half their gap is a level like any other.
+    gap = np.abs(first - second) / np.maximum(2, np.abs(first + second) / 2)
 
     def blame(row: int) -> Tree:
         # The servo splits a sensor's error evenly between the twins. Only their mean shows which way the error went.
@@ -37,9 +39,9 @@ def watch_blade(levels: Levels, sensors: Sequence[str], actuator: str, time: Arr
         twin = [sensors[1 - culprit]]
         return _sensor_alarm(sensors[culprit], twin, [] if abs(common[row]) > _QUIET else twin, sensors)
 
-    trusted = time - last_raised(memory, f"{actuator} twins apart", time, apart) > _ECHO
+    trusted = time - last_raised(memory, f"{actuator} twins apart", time, gap > _DOUBT) > _ECHO
     return [
-        Watch(sensors[0], apart & ((np.abs(first) > 1) | (np.abs(second) > 1)), blame),
+        Watch(sensors[0], gap > 1, blame),
         Watch(actuator, trusted & (np.abs(common) > 1), lambda _: slow),
     ]
 

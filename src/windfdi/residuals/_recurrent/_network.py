@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 
 from windfdi.core._errors import WindfdiError
 from windfdi.core._types import Array
-from windfdi.decisions._episodes import Flags
 
 
 class Neuron(NamedTuple):
@@ -63,12 +62,16 @@ class Structure:
         """Room for the filters' states, one row for each neuron."""
         return np.zeros((sum(self.hidden), max(self.orders) + 1))
 
-    def respond(self, parameters: Array, inputs: Array, restarts: Flags, states: Array | None = None) -> Array:
+    def respond(
+        self, parameters: Array, inputs: Array, restarts: NDArray[np.bool_], states: Array | None = None
+    ) -> Array:
         """The output for inputs of shape (inputs, samples). At a restart each filter takes its steady state."""
         weights, bias = parameters[-self.hidden[-1] - 1 : -1], parameters[-1]
         return _combine(self.last_layer(parameters, inputs, restarts, states), weights) + bias
 
-    def last_layer(self, parameters: Array, inputs: Array, restarts: Flags, states: Array | None = None) -> Array:
+    def last_layer(
+        self, parameters: Array, inputs: Array, restarts: NDArray[np.bool_], states: Array | None = None
+    ) -> Array:
         rest = self.rest()
         states = rest if states is None else states
         if (parameters.shape, inputs.shape, states.shape) != ((self.size,), (self.inputs, len(restarts)), rest.shape):
@@ -88,7 +91,7 @@ def _combine(signals: Array, weights: Array) -> Array:
 
 @njit(cache=True, nogil=True)
 def _hidden_layers(
-    layers: NDArray[np.int64], parameters: Array, signals: Array, restarts: Flags, states: Array
+    layers: NDArray[np.int64], parameters: Array, signals: Array, restarts: NDArray[np.bool_], states: Array
 ) -> Array:
     at, neuron = 0, 0
     for layer in range(len(layers)):
@@ -107,7 +110,14 @@ def _hidden_layers(
 
 @njit(cache=True, nogil=True)
 def _neuron(
-    summed: Array, a: Array, b: Array, bias: float, slope: float, restarts: Flags, state: Array, output: Array
+    summed: Array,
+    a: Array,
+    b: Array,
+    bias: float,
+    slope: float,
+    restarts: NDArray[np.bool_],
+    state: Array,
+    output: Array,
 ) -> None:
     """Equations (18) and (19), with the filter in transposed direct form. `state` ends in a zero."""
     order = len(a)

@@ -5,11 +5,11 @@ from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from windfdi.core._errors import WindfdiError, suggest
 from windfdi.core._progress import progress
 from windfdi.core._types import Array
-from windfdi.decisions._episodes import Flags
 from windfdi.residuals._recurrent._coordinates import parameters_at, random_point
 from windfdi.residuals._recurrent._network import Structure
 from windfdi.residuals._recurrent._search import Best, adaptive_random_search, levenberg_marquardt
@@ -30,7 +30,7 @@ class Examples(NamedTuple):
 
     inputs: Array  # (inputs, samples)
     target: Array  # NaN where the filters are still settling, so that those samples do not count
-    restarts: Flags  # the first sample of each stretch
+    restarts: NDArray[np.bool_]  # the first sample of each stretch
 
     @property
     def samples(self) -> int:
