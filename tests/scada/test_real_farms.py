@@ -54,6 +54,6 @@ def test_hot_windings_are_named_before_the_operator_logged_them(data):
     findings = run(year).findings
     after_replacement = [own for own in findings if day(2016, 7, 23) < own.detected < day(2016, 9, 4)]
     assert [(own.component, own.kind) for own in after_replacement] == [("generator", "overheating")]
-    sensor_failure = [own for own in findings if day(2016, 7, 20) < own.detected < day(2016, 7, 22)]
+    sensor_failure = [own for own in findings if day(2016, 7, 20) < own.onset < day(2016, 7, 22)]
     assert sensor_failure
     assert all("temperature" in own.component and own.kind == "out_of_range" for own in sensor_failure)

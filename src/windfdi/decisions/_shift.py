@@ -4,16 +4,14 @@ A turbine's residual is compared with each neighbour's, the comparisons vote, an
 sums the log-likelihood ratio of the outcome. Once it alarms, a second CUSUM waits for the shift to go.
 """
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
+from windfdi.core._compiled import Record, Records, step
 from windfdi.core._types import Array
-
-Records: TypeAlias = NDArray[np.void]
-Record: TypeAlias = Any
 
 ROW_CORRELATION = 0.2  # within a block; it sets how little a sparse block counts, and calibration does the rest
 LONE_SHARE = 0.025  # of its information that a block keeps when no neighbour can cancel the weather
@@ -90,10 +88,10 @@ def follow(
     return verdicts
 
 
-compiled = njit(cache=True, nogil=True, error_model="numpy")
+compiled = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
 
 
-@compiled
+@step
 def _insert(ordered: Array, count: int, value: float) -> None:
     while count > 0 and ordered[count - 1] > value:
         ordered[count] = ordered[count - 1]
@@ -101,13 +99,13 @@ def _insert(ordered: Array, count: int, value: float) -> None:
     ordered[count] = value
 
 
-@compiled
+@step
 def _near(value: float, anchor: float, period: float) -> float:
     """The same angle, within half a turn of `anchor`."""
     return value - period * np.rint((value - anchor) / period) if period > 0 else value
 
 
-@compiled
+@step
 def _unwrap(value: float, shift: float, period: float) -> float:
     """An angle near zero stays there. One near half a turn takes the side of the `shift` seen so far."""
     value = _near(value, 0.0, period)
@@ -183,14 +181,14 @@ def _follow(
             verdict.since = state.recovered if state.side == 0 else state.since[int(state.side > 0)]
 
 
-@compiled
+@step
 def _suspected_shift(state: Record) -> float:
     """The size of a shift that has half convinced the test, else 0."""
     side = int(state.evidence[1] > state.evidence[0])
     return state.total[side] / state.weight[side] if state.evidence[side] > SUSPECT or state.side != 0 else 0.0
 
 
-@compiled
+@step
 def _vote(
     turbine: int,
     block: int,
@@ -229,7 +227,7 @@ def _vote(
     return 0.5 * (low + high), weight
 
 
-@compiled
+@step
 def _watch(state: Record, test: Record, residual: float, information: float, block: float, stride: float) -> None:
     for side in range(2):
         shift = test.rise if side else -test.fall
@@ -244,11 +242,11 @@ def _watch(state: Record, test: Record, residual: float, information: float, blo
     state.usual += (information - state.usual) / (BASELINE_BLOCKS if state.usual > 0 else 1.0)
     if max(state.evidence[0], state.evidence[1]) < BASELINE_QUIET:
         size = min(test.fall, test.rise)
-        step = min(information / state.usual, 4.0) / BASELINE_BLOCKS * min(max(residual, -size), size)
-        state.baseline = min(max(state.baseline + step, -BASELINE_REACH * size), BASELINE_REACH * size)
+        move = min(information / state.usual, 4.0) / BASELINE_BLOCKS * min(max(residual, -size), size)
+        state.baseline = min(max(state.baseline + move, -BASELINE_REACH * size), BASELINE_REACH * size)
 
 
-@compiled
+@step
 def _await_end(state: Record, test: Record, residual: float, information: float, block: float, stride: float) -> None:
     side = int(state.side > 0)
     # Healthy is tested against most of the shift seen, so that a dip in a small fault does not end it.
@@ -262,7 +260,7 @@ def _await_end(state: Record, test: Record, residual: float, information: float,
         state.side, state.evidence[side] = 0.0, 0.0
 
 
-@compiled
+@step
 def _log_ratio(residual: float, information: float, shift: float, stride: float) -> float:
     """Of a Gaussian residual with mean `shift` to one with mean zero, limited so that heavy tails cannot alarm."""
     excess = min(max(residual / shift - 0.5, -1.5), 1.5)

@@ -12,6 +12,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
+from windfdi.core._compiled import step
 from windfdi.core._types import Array, Tree
 
 TERM = np.dtype([("low", "f8"), ("high", "f8"), ("knots", "i8"), ("first", "i8"), ("circular", "?")], align=True)
@@ -33,7 +34,7 @@ def fit_additive(inputs: Array, target: Array, shapes: Sequence[Shape]) -> tuple
 
     A row is predicted by the fit that lacks its quarter of the rows, and so its weather and much of its season.
     """
-    stride = -(-len(target) // MOST_ROWS)
+    inputs, stride = np.ascontiguousarray(inputs), -(-len(target) // MOST_ROWS)
     x, level = np.ascontiguousarray(inputs[::stride]), float(np.median(target[::stride]))
     y = target[::stride] - level
     terms = _place_knots(x, shapes)
@@ -57,7 +58,7 @@ def fit_additive(inputs: Array, target: Array, shapes: Sequence[Shape]) -> tuple
 def predict_additive(model: Tree, inputs: Array) -> Array:
     """NaN for a row with a missing input."""
     terms, coefficients = np.array(model["terms"], TERM), np.array(model["coefficients"])
-    return model["level"] + _evaluate(inputs, terms, coefficients)
+    return model["level"] + _evaluate(np.ascontiguousarray(inputs), terms, coefficients)
 
 
 def check_additive(model: Tree, inputs: int) -> None:
@@ -122,7 +123,7 @@ def _penalty(terms: NDArray[np.void], shapes: Sequence[Shape]) -> Array:
     return penalty
 
 
-@njit(cache=True, nogil=True, error_model="numpy", inline="always")
+@step
 def _locate(value: float, term: np.void) -> tuple[int, int, float]:
     """The two coefficients that `value` lies between, and the share of the second."""
     knots, first = term["knots"], term["first"]
@@ -162,7 +163,7 @@ def _normal_equations(inputs: Array, target: Array, weights: Array, terms: NDArr
     return halves + halves.transpose(0, 2, 1), moments
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
 def _accumulate(
     inputs: Array,
     target: Array,

@@ -19,6 +19,7 @@ PATIENCE = 12  # blocks for which a name may wait on evidence that is about to d
 ACQUITTAL = 48  # blocks before an anemometer is cleared: wind from a rare sector can hide its error for days
 COLD = 0.04  # a load at which a part makes no heat to speak of
 LIGHT = 0.3
+SHAPE_ERROR = 0.15  # no real fault is exactly constant, or exactly in step with the load
 
 
 class Blame(NamedTuple):
@@ -187,6 +188,8 @@ def _thermal(suspect: Suspect) -> list[Blame]:
     evidence, name = suspect.evidence, suspect.name
     fellows = suspect.like("thermal", lambda other: assembly_of(other) == assembly_of(name))
     residual, information = evidence.series(name)
+    information = information / (1 + information * (SHAPE_ERROR * suspect.shift) ** 2)
+    information[0] *= 1e-6  # the shift may have begun within this block
     constant, *growing = (_fit(residual, information, 0.05 + evidence.load**exponent) for exponent in (0, 0.5, 1))
     for_heat = max(growing) - constant
     if evidence.share_that_moved(name, fellows) > 0:

@@ -88,13 +88,36 @@ class Cap(NamedTuple):
     last: float
     seconds: float = 0.0
     energy: float = 0.0  # in hours at rated power
-    pinned: int = 0  # rows
-    clear: bool = False  # it has shown beyond doubt
+    pinned: int = 0  # rows that it held at exactly its level
+    rows: int = 0
+    weakest: float = np.inf  # the least and the most that the wind offered in those rows
+    strongest: float = 0.0
+    saturated: int = 0  # rows in which it offered rated power
+    clear: bool = False  # it has been more than a hint
+    lasting: bool = False  # once it is, it stays so
     lifted: bool = False
 
-    @property
-    def lasting(self) -> bool:
-        return self.clear and self.last - self.first >= CAP_LASTS and self.seconds >= CAP_HOLDS
+    def _lasts(self) -> bool:
+        # A steady wind and an anemometer that reads high can pass for a cap, but meet none of these.
+        exact = self.pinned >= max(PINNED_ROWS, self.rows / 3)
+        proven = exact or self.strongest > 1.45 * self.weakest or self.saturated >= 2 * PINNED_ROWS
+        return self.clear and proven and self.last - self.first >= CAP_LASTS and self.seconds >= CAP_HOLDS
+
+    def holding(self, time: Array, load: Array, offered: Array, step: float) -> "Cap":
+        """With some more rows that it held down."""
+        pinned = self.pinned + int(np.count_nonzero(np.abs(load / self.level - 1) < PINNED))
+        cap = self._replace(
+            last=float(time[-1]),
+            seconds=self.seconds + len(time) * step,
+            energy=self.energy + float(np.fmax(offered - load, 0).sum()) * step / HOUR,
+            pinned=pinned,
+            rows=self.rows + len(time),
+            weakest=float(np.fmin.reduce(np.maximum(offered, HEADROOM * self.level), initial=self.weakest)),
+            strongest=float(np.fmax.reduce(offered, initial=self.strongest)),
+            saturated=self.saturated + int(np.count_nonzero(offered > 0.97)),
+            clear=self.clear or pinned >= PINNED_ROWS,
+        )
+        return cap._replace(lasting=self.lasting or cap._lasts())
 
 
 def follow_cap(memory: Tree, conditions: Conditions, lasted: Array) -> Iterator[tuple[int, Cap]]:
@@ -125,14 +148,7 @@ def follow_cap(memory: Tree, conditions: Conditions, lasted: Array) -> Iterator[
         pinned = np.abs(load[block] / cap.level - 1) < PINNED
         held = capped[block] | ((at_level | (pinned & (pinned.sum() >= 2))) & (state[block] == State.PRODUCING))
         if held.any():
-            count = cap.pinned + int((pinned & held).sum())
-            cap = cap._replace(
-                pinned=count,
-                clear=cap.clear or count >= PINNED_ROWS,
-                last=float(time[block][held][-1]),
-                seconds=cap.seconds + int(held.sum()) * frame.step,
-                energy=cap.energy + float((offered[block] - load[block])[held].sum()) * frame.step / HOUR,
-            )
+            cap = cap.holding(time[block][held], load[block][held], offered[block][held], frame.step)
             if cap.lasting:
                 yield block, cap
         lasted[block] = (cap.last - cap.first) * cap.clear
