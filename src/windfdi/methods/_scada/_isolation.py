@@ -187,15 +187,7 @@ def _thermal(suspect: Suspect) -> list[Blame]:
         return [outside]
     evidence, name = suspect.evidence, suspect.name
     fellows = suspect.like("thermal", lambda other: assembly_of(other) == assembly_of(name))
-    residual, information = evidence.series(name)
-    information = information / (1 + information * (SHAPE_ERROR * suspect.shift) ** 2)
-    information[0] *= 1e-6  # the shift may have begun within this block
-    constant, *growing = (_fit(residual, information, 0.05 + evidence.load**exponent) for exponent in (0, 0.5, 1))
-    for_heat = max(growing) - constant
-    if evidence.share_that_moved(name, fellows) > 0:
-        for_heat = math.inf
-    elif evidence.shift(name, evidence.load < LIGHT) / suspect.shift < 0.6:
-        for_heat = max(for_heat, 0.0)  # a bias must be seen at light load
+    for_heat = math.inf if evidence.share_that_moved(name, fellows) > 0 else _grows_with_load(suspect)
     detail = f"It reads {'high' if suspect.shift > 0 else 'low'} by the same amount at any load."
     thermometer = suspect.bias(detail=detail)
     if suspect.shift < 0:  # a part that runs cooler, as after a repair, is no fault
@@ -205,10 +197,24 @@ def _thermal(suspect: Suspect) -> list[Blame]:
         return [heat, thermometer]
     if for_heat > -SURE:
         return [heat._replace(alternatives=[name]), thermometer] if suspect.waited >= 2 * PATIENCE else []
-    cold = (evidence.load < COLD) & (np.roll(evidence.load, 1) < COLD) & (information > 0)
+    cold = (evidence.load < COLD) & (np.roll(evidence.load, 1) < COLD) & (evidence.series(name)[1] > 0)
     seen_cold = np.count_nonzero(cold) >= 3 and evidence.shift(name, cold) > 0.7 * suspect.shift
     twinned = any(evidence.information(other) > 0 for other in fellows if quantity_of(other) == quantity_of(name))
     return [thermometer if seen_cold or twinned else thermometer._replace(alternatives=[heat.component]), heat]
+
+
+def _grows_with_load(suspect: Suspect) -> float:
+    """The log-likelihood ratio of a shift that grows with load to a constant one."""
+    evidence, light = suspect.evidence, suspect.evidence.load < LIGHT
+    residual, information = evidence.series(suspect.name)
+    information = information / (1 + information * (SHAPE_ERROR * suspect.shift) ** 2)
+    information[0] *= 1e-6  # the shift may have begun within this block
+    constant, *growing = (_fit(residual, information, 0.05 + evidence.load**exponent) for exponent in (0, 0.5, 1))
+    ratio = max(growing) - constant
+    # Either claim must be seen: heat under a real load, and a bias at a light one.
+    lightly, loaded = (evidence.shift(suspect.name, among) / suspect.shift for among in (light, ~light))
+    seen = lightly < 0.75 * loaded if ratio > 0 else lightly > 0.6
+    return ratio if seen else 0.0
 
 
 def _heat(suspect: Suspect, fellows: Sequence[str]) -> Blame:
