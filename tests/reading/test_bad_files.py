@@ -7,6 +7,7 @@ import zipfile
 import numpy as np
 import pytest
 from reading.samples import farm, noted, saved
+from scipy.io import savemat
 
 from windfdi.core._errors import WindfdiError
 from windfdi.io import _limits
@@ -99,3 +100,35 @@ def test_a_failed_write_leaves_nothing(tmp_path):
         with pytest.raises(WindfdiError, match=message):
             write_recording(read(farm()), tmp_path / name)
     assert not list(tmp_path.iterdir())
+
+
+def test_damage_that_would_crash_a_library_is_refused(tmp_path):
+    table, matrix = io.BytesIO(), io.BytesIO()
+    farm(rows=14).write_parquet(table, compression="uncompressed")
+    savemat(matrix, {"time": np.arange(9.0)})
+    negative_count = table.getvalue().replace(b"\x2c\x15\x38", b"\x2c\x15\x6d")
+    unknown_type = matrix.getvalue().replace(b"time\x09", b"time\x7f")
+    for content in (negative_count, unknown_type):
+        with pytest.raises(WindfdiError, match="damaged"):
+            read(saved(tmp_path, content))
+
+
+def test_mangled_text_gives_a_recording_or_our_own_error(tmp_path):
+    rng = np.random.default_rng(0)
+    forms = [
+        farm(rows=8).write_csv(),
+        farm(rows=8).write_ndjson(),
+        farm(rows=8).pivot("turbine", index="time").write_csv(),
+    ]
+    scraps = [b"", b'"', b",", b"\n", b"\0", b"\xff", b"e999", b"time", b"{", b"+01:00", b"\xc2\xb2", b"9" * 25]
+    outcomes = set()
+    for _ in range(90):
+        content = bytearray(forms[rng.integers(3)].encode())
+        place = rng.integers(rng.choice([80, len(content)]))
+        content[place : place + rng.integers(6)] = scraps[rng.integers(len(scraps))]
+        try:
+            tracks = read(saved(tmp_path, bytes(content))).tracks.values()
+            outcomes.add(all((np.diff(track.time) > 0).all() for track in tracks))
+        except WindfdiError as error:
+            outcomes.add(str(error)[: len(str(tmp_path))])
+    assert outcomes == {True, str(tmp_path)}

@@ -12,6 +12,7 @@ import pytest
 import xlsxwriter
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pyarrow import parquet
 from reading.samples import assert_is, assert_same, farm, noted, saved
 from scipy.io import savemat
 
@@ -54,7 +55,7 @@ def test_any_dialect_reads_as_its_clean_twin(tmp_path, data):
     frame = frame.with_columns(
         pl.when(pl.int_range(60) % 17 != 5).then(pl.col("power", "ambient_temperature")).name.keep()
     )
-    frame = frame.with_columns(pl.col("power").fill_null(700.5)) if (gap := draw(*GAPS)) == "-999" else frame
+    gap = draw(*GAPS)
     separator, (point, group) = (
         draw(",", ";", "\t", "|"),
         draw((".", ""), (",", ""), (".", ","), (",", "."), (",", "\xa0")),
@@ -110,7 +111,7 @@ def test_long_files_stream_through_the_spool_in_any_order(tmp_path, monkeypatch)
         (source,) = open_sources([saved(tmp_path, rows.write_csv().replace("\n", "\r\n"))])
         chunks = list(source.chunks())
         assert len(chunks) > 5 and max(map(len, chunks)) < 2000
-        assert any(isinstance(piece.place, int) for piece in source.parts[0].pieces)
+        assert any(isinstance(piece.place, int) for piece in source.parts[0].pieces["T02"])
         assert_is(source.load(), frame)
     assert_is(pickle.loads(pickle.dumps(source)), frame)
 
@@ -282,3 +283,17 @@ def test_columns_set_apart_by_spaces(tmp_path):
     text = "A run\n\n  Time   GenPwr   GenTq\n  (s)    (kW)     (kN-m)\n  0.0  1.5D+03   12.0\n  0.5  1.6E+03  -13.0\n"
     track = read(saved(tmp_path, text, "run.out")).track
     assert (track["power"].tolist(), track["generator_torque"].tolist()) == ([1.5e6, 1.6e6], [12e3, -13e3])
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"data_page_version": "2.0", "row_group_size": 50},
+        {"use_dictionary": False, "data_page_size": 64, "write_batch_size": 8, "compression": "gzip"},
+        {"use_deprecated_int96_timestamps": True, "write_page_index": True, "write_page_checksum": True},
+    ],
+)
+def test_parquet_from_another_writer(tmp_path, options):
+    table = farm().with_columns(nested=pl.concat_list("power", "wind_speed"), nothing=None).to_arrow()
+    parquet.write_table(table, tmp_path / "export.parquet", **options)
+    assert_is(read(tmp_path / "export.parquet"), farm())

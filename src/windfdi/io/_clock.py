@@ -87,7 +87,7 @@ class Clock:
         if len(twice):
             report.note(f"The hour that clocks in {self.zone} repeat in autumn was told apart by the order of rows.")
         sign = -1 if self.newest_first else 1
-        for row in twice:
+        for row in twice.tolist():
             key = f"furthest {turbines[row] if turbines else ''}"
             (furthest,) = self.memory.get(key, [-np.inf])
             again = 0 <= furthest - sign * wall[row] < DAY
@@ -100,7 +100,7 @@ class Clock:
     def _unfold_half_days(self, wall: Array, turbines: Turbines) -> Array:
         """Within a day, the afternoon begins where the time jumps back."""
         unfolded = wall.copy()
-        for row in np.flatnonzero(~np.isnan(wall)):
+        for row in np.flatnonzero(~np.isnan(wall)).tolist():
             day, seconds = divmod(float(wall[row]), DAY)
             key, half = f"half {turbines[row] if turbines else ''}", seconds % (DAY / 2)
             last_day, last_half, afternoon = self.memory.get(key, [day, 0.0, float(self.starts_after_noon)])

@@ -1,7 +1,7 @@
 """One column of a table, and what was decided about it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from windfdi.core._signals import parse_signal
 from windfdi.core._types import Array
@@ -19,7 +19,7 @@ class Column:
     basis: str = ""  # how the unit is known, or why the column is ignored
     own: bool = False  # SI is its likelier unit
     decimal: str | None = None  # where its own cells prove the mark
-    reach: float = 0.0  # the largest size of a reading so far
+    reach: list[float] = field(default_factory=lambda: [0.0, 0.0])  # the range of its readings so far
     filled: bool = False  # it has had a value
 
 

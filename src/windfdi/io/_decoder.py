@@ -187,7 +187,7 @@ class Decoder:
             )
             keep[row] = False
         if not column.name.startswith("status"):
-            fills, column.reach = blank_fills(values, column.reach, self.fill_values)
+            fills = blank_fills(values, column.reach, self.fill_values)
             if fills:
                 report.tally("Fill values such as -9999 read as missing", len(fills), block.rows[fills[0]])
         return values
@@ -232,7 +232,7 @@ def _named_rows(names: list[str | None], keep: NDArray[np.bool_], block: Block, 
         return keep
     named = np.array([name not in nobody for name in names])
     if len(rows := np.flatnonzero(keep & ~named)):
-        report.rows_without("turbine", [block.rows[row] for row in rows])
+        report.rows_without("turbine", [block.rows[row] for row in rows.tolist()])
     return named
 
 

@@ -56,7 +56,8 @@ class Dialect:
 
     def _parse_irregular(self, text: bytes, first_row: int, report: Report) -> Block:
         reader = csv.reader(io.StringIO(text.decode()), delimiter=self.separator, skipinitialspace=True, strict=True)
-        rows, numbers = [], []
+        rows: list[list[str]] = []
+        numbers: list[int] = []
         while True:
             number = first_row + reader.line_num
             try:
@@ -112,7 +113,7 @@ def split_line(line: str, separator: str) -> list[str]:
 def sniff(lines: Sequence[str], name: str) -> tuple[Dialect, Header] | None:
     """The separator under which the first lines have the best header."""
     lines = _whole_rows(lines)
-    found = []
+    found: list[tuple[Dialect, Header]] = []
     for separator in (*_SEPARATORS, SPACES):
         if separator == SPACES and any(header.score[1] > 1 for _, header in found):
             break

@@ -72,7 +72,9 @@ def read_events(table: RawTable, options: ReadOptions, declared: bool) -> EventL
             f"{table.name}: none of {listed(table.headers)} says which events are stops. An event log has a start, "
             "an end and a category such as 'stop' or 'curtailed'; or give --events a list of stops alone."
         )
-    starts, ends, turbines, states = [np.empty(0)], [np.empty(0)], [], []
+    starts, ends = [np.empty(0)], [np.empty(0)]
+    turbines: list[str | None] = []
+    states: list[str | None] = []
     for block in table.blocks(()):
         names = [None] * len(block) if turbine is None else turbine_names(block.columns[turbine])
         starts.append(clock.read(block, names, ".", table.report)[0])

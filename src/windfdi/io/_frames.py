@@ -1,5 +1,6 @@
 """Tables whose columns have types: Polars and pandas frames, Parquet, and JSON Lines."""
 
+import io
 import json
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -10,12 +11,24 @@ import numpy as np
 import polars as pl
 
 from windfdi.core._errors import WindfdiError
+from windfdi.io._clock import LATEST
+from windfdi.io._parquet_check import check_counts
+from windfdi.io._stamps import DAY
 from windfdi.io._table import BLOCK_CELLS, SAMPLE_ROWS, Block, RawTable, Report, check_width, frame_table
 
 
-def _simple(cells: pl.Series) -> pl.Series:
+def simplified(cells: pl.Series) -> pl.Series:
     """A column as numbers, times or text."""
     kind = cells.dtype
+    if kind in (pl.Datetime, pl.Date, pl.Time) and getattr(kind, "time_unit", None) != "ns":
+        # Polars stores times that it cannot print, and then fails on them.
+        most = {"us": LATEST * 1e6, "ms": LATEST * 1e3}.get(getattr(kind, "time_unit", ""), LATEST / DAY)
+        low, high = (0, DAY * 1e9 - 1) if kind == pl.Time else (-most, most)
+        return (
+            cells.to_frame()
+            .select(pl.when(pl.first().to_physical().is_between(low, high)).then(pl.first()))
+            .to_series()
+        )
     if kind.is_numeric() or kind.is_temporal() or kind in (pl.String, pl.Boolean):
         return cells
     if kind in (pl.Categorical, pl.Enum, pl.Null):
@@ -41,7 +54,7 @@ def table_of_frame(frame: Any, report: Report) -> RawTable:
         frame = frame.collect() if isinstance(frame, pl.LazyFrame) else pl.DataFrame(frame, strict=False)
     except (pl.exceptions.PolarsError, TypeError, ValueError) as error:
         raise WindfdiError(f"{report.name}: it is not a table: {error}. Give columns of one length.") from error
-    return frame_table(report, frame.columns, [_simple(column) for column in frame])
+    return frame_table(report, frame.columns, [simplified(column) for column in frame])
 
 
 def _pandas_table(frame: Any, report: Report) -> RawTable:
@@ -53,7 +66,7 @@ def _pandas_table(frame: Any, report: Report) -> RawTable:
         for name in names
     ]
     columns = [*levels, *(frame.iloc[:, position] for position in range(frame.shape[1]))]
-    return frame_table(report, headers, [_from_pandas(column) for column in columns])
+    return frame_table(report, headers, [simplified(_from_pandas(column)) for column in columns])
 
 
 def _from_pandas(column: Any) -> pl.Series:
@@ -79,6 +92,8 @@ def _damage_explained(name: str) -> Iterator[None]:
 
 def parquet_table(source: Path | bytes, report: Report) -> RawTable:
     with _damage_explained(report.name):
+        with source.open("rb") if isinstance(source, Path) else io.BytesIO(source) as stream:
+            check_counts(stream)
         scan = pl.scan_parquet(source, glob=False, hive_partitioning=False)
         headers = scan.collect_schema().names()
     check_width(report.name, len(headers))
@@ -86,7 +101,7 @@ def parquet_table(source: Path | bytes, report: Report) -> RawTable:
     def block(start: int, rows: int) -> Block:
         with _damage_explained(report.name):
             frame = scan.slice(start, rows).collect()
-            return Block([_simple(column) for column in frame], range(start + 1, start + 1 + frame.height))
+            return Block([simplified(column) for column in frame], range(start + 1, start + 1 + frame.height))
 
     def blocks(numeric: Collection[int]) -> Iterator[Block]:
         size, start = max(SAMPLE_ROWS, 2 * BLOCK_CELLS // max(1, len(headers))), 0

@@ -65,7 +65,7 @@ def _belongs(table: Parsed, members: Sequence[Parsed]) -> bool:
         return False
     alike = not (table.step > 1.5 * first.step or first.step > 1.5 * table.step)
     if table.decoder.clock.timestamped and not min(table.step, first.step) < _CAPTURE_STEP:
-        if any(_other_version(table, member) for member in members):
+        if any(_overlap(table, member) and _other_version(table, member) for member in members):
             return False
         return alike or all(table.signals == member.signals and not _overlap(table, member) for member in members)
     # Seconds from zero, or bursts: each file is its own run unless it plainly adds to the others.
@@ -134,7 +134,7 @@ def _share_units(members: Sequence[Parsed]) -> None:
 
 def _name_turbines(members: Sequence[Parsed]) -> None:
     nameless = [table for table in members if table.turbines == {None}]
-    named = [table for table in members if table not in nameless]
+    named = [table for table in members if table.turbines != {None}]
     known = sorted({turbine for table in named for turbine in table.turbines if turbine})
     if not nameless or len(members) == 1:
         return
@@ -146,7 +146,7 @@ def _name_turbines(members: Sequence[Parsed]) -> None:
     clash = any(
         _disagree(a, b)
         for a, b in combinations(suspects, 2)
-        if (a in nameless or b in nameless) and not _is_mast(a, b, known)
+        if _overlap(a, b) and None in a.turbines | b.turbines and not _is_mast(a, b, known)
     )
     if clash:
         tags |= _distinct_names(untagged if len(everyone) > 1 else nameless, labels)

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from windfdi.core._signals import Signal, parse_signal
 from windfdi.core._types import Array
@@ -41,7 +42,7 @@ class _Window:
         """Another quantity in the vocabulary's unit, NaN if that is not known."""
         return self._known.get(quantity, np.full(len(self.values), np.nan))
 
-    def level(self, share: float, rows: Array | None = None) -> float:
+    def level(self, share: float, rows: NDArray[np.bool_] | None = None) -> float:
         return _level(self.values if rows is None else self.values[rows], share)
 
 
@@ -110,7 +111,7 @@ def _reactive_power(window: _Window) -> Verdict:
     return Verdict(unit.replace("W", "var"), proven)
 
 
-def _under_load(window: _Window) -> Array | None:
+def _under_load(window: _Window) -> NDArray[np.bool_] | None:
     """The rows in which the turbine produces; None if there is no power to tell by."""
     if window.units.get("power", Verdict("", False)).unit == SCALED:
         return window["written power"] > 0.03

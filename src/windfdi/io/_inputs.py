@@ -20,12 +20,9 @@ from windfdi.core._errors import WindfdiError, suggest
 from windfdi.io._delimited import delimited_table
 from windfdi.io._frames import is_frame, json_table, parquet_table, table_of_frame
 from windfdi.io._limits import MAX_FILES, MAX_WHOLE_BYTES, unpack_allowance
-from windfdi.io._matlab import matlab_table
-from windfdi.io._openfast import openfast_table
 from windfdi.io._options import ReadOptions
 from windfdi.io._table import NotARecordingError, RawTable, Report
 from windfdi.io._text import utf8_blocks
-from windfdi.io._workbook import workbook_tables
 
 BLOCK_BYTES = 2**22
 _TABLE_NAME = re.compile(
@@ -97,7 +94,7 @@ def _files_at(path: Path) -> list[_File]:
         if path.is_file():
             return [_on_disk(path)]
         if path.exists():  # a pipe can be read only once
-            data = _File(str(path), path, partial(path.open, "rb"), MAX_WHOLE_BYTES).whole()
+            data = _File(str(path), path, lambda: path.open("rb"), MAX_WHOLE_BYTES).whole()
             return [_File(str(path), path, partial(io.BytesIO, data), unpack_allowance(len(data)))]
         if "*" in path.name and (matches := sorted(path.parent.glob(path.name))):  # Windows' shells leave this to us
             return [file for match in matches for file in _files_at(match)]
@@ -109,7 +106,7 @@ def _files_at(path: Path) -> list[_File]:
 
 
 def _on_disk(path: Path) -> _File:
-    return _File(str(path), path.resolve(), partial(path.open, "rb"), unpack_allowance(path.stat().st_size))
+    return _File(str(path), path.resolve(), lambda: path.open("rb"), unpack_allowance(path.stat().st_size))
 
 
 def _is_table_name(parts: Sequence[str]) -> bool:
@@ -173,6 +170,7 @@ def _members(file: _File) -> list[_File] | None:
 
 
 def _plain_tables(file: _File, start: bytes, options: ReadOptions) -> Iterator[Opened]:
+    """The rarer formats' modules load only when they are met, to keep start-up short."""
     report, name = Report(file.name), file.name.lower()
 
     def texts() -> Iterator[bytes]:
@@ -180,12 +178,18 @@ def _plain_tables(file: _File, start: bytes, options: ReadOptions) -> Iterator[O
 
     try:
         if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            from windfdi.io._workbook import workbook_tables
+
             yield from workbook_tables(file.whole(), file.name, options.sheet)
         elif start.startswith(b"PAR1"):
             yield parquet_table(file.path if file.depth == 0 and file.path.is_file() else file.whole(), report)
         elif re.match(rb"MATLAB \d\.\d MAT-file", start):
+            from windfdi.io._matlab import matlab_table
+
             yield matlab_table(file.whole(), report)
         elif ".outb" in name[-9:] and b"\0" in start[:2]:
+            from windfdi.io._openfast import openfast_table
+
             yield openfast_table(file.whole(), report)
         elif re.match(rb'(?:\xef\xbb\xbf)?\s*\{\s*"', start):
             yield json_table(texts(), report)

@@ -62,7 +62,7 @@ class Inspection:
             f"a row every {duration_text(survey.step)}" if survey.step >= 1 else f"{1 / survey.step:,.5g} rows a second"
         )
         return [
-            f"{survey.rows:,} rows of {len(self.signals)} signals",
+            f"{self.name}: {survey.rows:,} rows of {len(self.signals)} signals",
             f"Turbines: {listed(names, 12) if names else 'one, not named'}",
             f"From {start} to {end}" + ("" if math.isnan(survey.step) else f", {rate}"),
             f"Gaps: {survey.gaps:,}, {duration_text(survey.missing)} in all" if survey.gaps else "No gaps",

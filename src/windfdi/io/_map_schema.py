@@ -42,7 +42,7 @@ def validate(content: dict[str, Any], name: str) -> MapDocument:
         place = [str(part) for part in problem["loc"]]
         cause = f"{problem['msg']}."
         if problem["type"] == "extra_forbidden":
-            keys = {1: MapDocument, 2: _Options}.get(len(place), _Column).model_fields
+            keys = (MapDocument if len(place) == 1 else _Options if len(place) == 2 else _Column).model_fields
             cause = f"there is no such key. {suggest(place[-1], keys)}"
             cause += " Columns go under a line [columns]." if len(place) == 1 else ""
         raise WindfdiError(f"{name}, {shown('.'.join(place))}: {cause}") from error

@@ -1,11 +1,11 @@
 """Cells to numbers: decimal commas, thousands separators, words for a gap, and fill values."""
 
-import math
 import re
 from collections.abc import Collection, Sequence
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from windfdi.core._types import Array
 
@@ -21,7 +21,23 @@ _TRUTH = {"true": "1", "false": "0", "yes": "1", "no": "0", "wahr": "1", "falsch
 
 _SURE_FILLS = (-9999.0, -99999.0, -999999.0, -9999999.0, -999.9, -999.99, -9999.9, -9999.99, -99999.9, -999.25)
 # These can also be readings, so they are fill values only far beyond the column's other values.
-_LIKELY_FILLS = (-999.0, -32768.0, -32767.0, 999.0, 999.9, 9999.0, 9999.9, 99999.0, 999999.0, 32767.0, 65535.0)
+_LIKELY_FILLS = (
+    -99.0,
+    -99.9,
+    -99.99,
+    -999.0,
+    -32768.0,
+    -32767.0,
+    999.0,
+    999.9,
+    9999.0,
+    9999.9,
+    99999.0,
+    999999.0,
+    32767.0,
+    65535.0,
+)
+_MARGIN = 1.5
 _HUGE = 1e19  # the largest floats, and netCDF's 9.97e36
 
 _GROUPED = {
@@ -88,21 +104,29 @@ def count_numbers(cells: pl.Series, missing: Collection[str] = ()) -> tuple[int,
     return int(np.count_nonzero(~np.isnan(values))), len(bad)
 
 
-def blank_fills(values: Array, reach: float, codes: Sequence[float] = ()) -> tuple[Sequence[int], float]:
-    """Set fill values to NaN in place. Return their positions, and the largest size of a true reading so far."""
-    low, high = np.fmin.reduce(values, initial=math.inf), np.fmax.reduce(values, initial=-math.inf)
-    size = max(-low, high, 0.0)
-    sure = [code for code in (*_SURE_FILLS, *codes) if low <= code <= high or math.isclose(low, code, rel_tol=1e-6)]
-    likely = [code for code in _LIKELY_FILLS if low - 1e-3 <= code <= high + 1e-3 and abs(code) > 2 * reach]
-    if not sure and not likely and size < _HUGE:
-        return (), max(reach, size)
-    fills, suspects = np.abs(values) >= _HUGE, np.zeros(len(values), bool)
-    for group, mask in ((sure, fills), (likely, suspects)):
-        for code in group:
-            mask |= values == code
-            if code % 1:
-                mask |= values == float(np.float32(code))
-    reach = float(np.fmax.reduce(np.abs(values[~(fills | suspects)]), initial=reach))
-    fills |= suspects & (np.abs(values) > 2 * reach)
+def blank_fills(values: Array, reach: list[float], codes: Sequence[float] = ()) -> Sequence[int]:
+    """Set fill values to NaN, and return their positions. `reach`, the range of the readings so far, is updated."""
+    low, high = float(np.fmin.reduce(values, initial=0.0)), float(np.fmax.reduce(values, initial=0.0))
+    sure = [code for code in (*_SURE_FILLS, *codes) if low - 0.01 <= code <= high + 0.01]
+    likely = [code for code in _LIKELY_FILLS if low - 0.01 <= code <= high + 0.01 and _is_beyond(code, reach)]
+    if not sure and not likely and max(-low, high) < _HUGE:
+        reach[:] = min(reach[0], low), max(reach[1], high)
+        return ()
+    fills, suspects = _equals_any(values, sure) | (np.abs(values) >= _HUGE), _equals_any(values, likely)
+    readings = values[~(fills | suspects)]
+    reach[:] = float(np.fmin.reduce(readings, initial=reach[0])), float(np.fmax.reduce(readings, initial=reach[1]))
+    fills |= _equals_any(values, [code for code in likely if _is_beyond(code, reach)])
     values[fills] = np.nan
-    return np.flatnonzero(fills).tolist(), reach
+    return np.flatnonzero(fills).tolist()
+
+
+def _is_beyond(code: float, reach: Sequence[float]) -> bool:
+    return not _MARGIN * reach[0] <= code <= _MARGIN * reach[1]
+
+
+def _equals_any(values: Array, codes: Sequence[float]) -> NDArray[np.bool_]:
+    found = np.zeros(len(values), bool)
+    with np.errstate(over="ignore"):
+        for code in {*codes, *(float(np.float32(code)) for code in codes)}:  # a logger may store single precision
+            found |= values == code
+    return found

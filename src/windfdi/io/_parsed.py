@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -21,9 +22,10 @@ class Parsed:
     table: RawTable
     decoder: Decoder
     spool: Spool
-    pieces: list[Piece] = field(default_factory=list)
+    pieces: dict[str | None, list[Piece]] = field(default_factory=dict)  # by turbine
     first_times: dict[str | None, Array] = field(default_factory=dict)
-    _last_times: dict[str | None, float] = field(default_factory=dict)
+    start: float = np.inf
+    end: float = -np.inf
 
     @property
     def signals(self) -> set[str]:
@@ -31,28 +33,16 @@ class Parsed:
 
     @property
     def turbines(self) -> set[str | None]:
-        return {piece.turbine for piece in self.pieces}
+        return set(self.pieces)
 
-    @property
-    def start(self) -> float:
-        return min(piece.start for piece in self.pieces)
-
-    @property
-    def end(self) -> float:
-        return max(piece.end for piece in self.pieces)
-
-    @property
+    @cached_property
     def step(self) -> float:
         return usual_step(self.first_times.values())
 
     def give_to(self, turbines: list[str]) -> None:
         """Make rows that name no turbine those of one turbine, or of each of several."""
         self.first_times = dict.fromkeys(turbines, self.first_times[None])
-        self.pieces = [
-            Piece(turbine, piece.columns, piece.rows, piece.marks, piece.end, piece.place)
-            for turbine in turbines
-            for piece in self.pieces
-        ]
+        self.pieces = dict.fromkeys(turbines, self.pieces[None])
 
     def add(self, part: Part) -> None:
         order = np.argsort(part.turbine, kind="stable") if len(part.turbines) > 1 else None
@@ -60,21 +50,22 @@ class Parsed:
         for turbine, rows in zip(part.turbines, groups, strict=True):
             time = part.time if rows is None else part.time[rows]
             shuffled = bool((time[1:] < time[:-1]).any())
-            if shuffled or time[0] < self._last_times.get(turbine, -np.inf):
+            pieces = self.pieces.setdefault(turbine, [])
+            if shuffled or (pieces and time[0] < pieces[-1].end):
                 self.table.report.note("Rows were not in time order, and were sorted.")
             if shuffled:
                 by_time = np.argsort(time, kind="stable")
                 time, rows = time[by_time], by_time if rows is None else rows[by_time]
             values = part.values if rows is None else [array[rows] for array in part.values]
-            self.pieces.append(self.spool.add(turbine, part.columns, time, values))
-            self._last_times[turbine] = time[-1]
+            pieces.append(self.spool.add(part.columns, time, values))
+            self.start, self.end = min(self.start, float(time[0])), max(self.end, float(time[-1]))
             self.first_times[turbine] = np.union1d(self.first_times.get(turbine, ()), time[: 8 * STEP_ROWS])[:STEP_ROWS]
         check_turbines(self.table.name, len(self.first_times))
 
     def some_rows(self, turbine: str | None, start: float, stop: float) -> Track:
         """One piece's rows between two times, to compare with another file's."""
-        for piece in self.pieces:
-            if piece.turbine == turbine and piece.end >= start and piece.start <= stop:
+        for piece in self.pieces[turbine]:
+            if piece.end >= start and piece.start <= stop:
                 time, *values = np.array(self.spool.between(piece, start, np.nextafter(stop, np.inf)))
                 if len(time):
                     return Track(time, {c.name: converted(c, v) for c, v in zip(piece.columns, values, strict=True)})

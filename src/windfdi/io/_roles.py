@@ -65,7 +65,11 @@ def _turbine_column(table: RawTable, headers: Mapping[int, str], entries: Mappin
     cells = table.sample.columns
     named = [n for n, header in headers.items() if understand(header).name == "turbine" and _holds_names(cells[n])]
     if named:
-        return min(named, key=lambda position: understand(headers[position]).rank)
+        # Of 'Plant' and 'Device', the one with more names is the turbine.
+        return min(
+            named,
+            key=lambda n: (min(understand(headers[n]).rank, 0), -cells[n].n_unique(), understand(headers[n]).rank),
+        )
     for position, header in headers.items():
         if cells[position].dtype == pl.String and understand(header).name is None and not cells[position].has_nulls():
             vague = re.fullmatch(r"|id|name|index level \d+|unnamed \d+", " ".join(split_words(header)))
@@ -88,7 +92,7 @@ def _without_common_prefix(headers: dict[int, str]) -> dict[int, str]:
 def _holds_names(cells: pl.Series) -> bool:
     """False for an empty column, and for readings under a header such as 'Turbine (kW)'."""
     text = as_text(cells.drop_nulls())
-    return len(text) > 0 and not text.str.contains(r"^-?\d+[.,]\d+$").any()
+    return len(text) > 0 and (text.n_unique() <= len(text) / 4 or not text.str.contains(r"^-?\d+[.,]\d+$").any())
 
 
 def _meanings(table: RawTable, headers: Mapping[int, str], glossary: Glossary) -> dict[int, Meaning]:
@@ -190,6 +194,8 @@ def _name_signals(
             meaning, entry = meanings[column.position], entries.get(column.position)
             column.name = names.get(column.position) or _own_name(headers.get(column.position, column.header), taken)
             column.own = meaning.own
+            if column.name.startswith("vane_angle"):
+                column.reach = [-180.0, 180.0]  # so that a reading of -99 is never a fill value
             if meaning.unit:
                 column.unit, column.basis = meaning.unit.name, "map" if entry and entry.unit else "header"
             elif column.position not in names and not says_nothing(table.units[column.position]):

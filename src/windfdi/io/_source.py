@@ -29,13 +29,14 @@ class FileSource:
         self.parts = list(parts)
         self.remarks = list(notes)
         self.survey: Survey | None = None
-        self.layout = self._layout()
+        self._describe()
 
     def add(self, part: Parsed) -> None:
         self.parts.append(part)
-        self.layout = self._layout()
+        self._describe()
 
-    def _layout(self) -> Layout:
+    def _describe(self) -> None:
+        self._signals = list(dict.fromkeys(column.name for part in self.parts for column in part.decoder.signals))
         first: dict[str | None, Array] = {}
         for part in self.parts:
             for turbine, times in part.first_times.items():
@@ -43,8 +44,8 @@ class FileSource:
                     first.get(turbine, ()), np.round(times, 9) if len(self.parts) > 1 else times
                 )[:STEP_ROWS]
         timestamped, step = self.parts[0].decoder.clock.timestamped, usual_step(first.values())
-        return Layout(
-            signals=tuple(sorted({signal for part in self.parts for signal in part.signals})),
+        self.layout = Layout(
+            signals=tuple(sorted(self._signals)),
             # Seconds since 1970 are exact to a quarter of a microsecond only.
             step=round(step, 6) if timestamped and step > 5e-4 else step,
             turbines=tuple(sorted(first, key=lambda turbine: turbine or "")),
@@ -72,7 +73,7 @@ class FileSource:
     def chunks(self) -> Iterator[Recording]:
         layout = self.layout
         rows = min(CHUNK_ROWS * len(layout.turbines), _CHUNK_CELLS // len(layout.signals))
-        marks = np.sort(np.concatenate([piece.marks for part in self.parts for piece in part.pieces]))
+        marks = np.sort(np.concatenate([p.marks for part in self.parts for own in part.pieces.values() for p in own]))
         every = max(1, rows // MARK_ROWS)
         # Just short of a time, so that two files' copies of it, a rounding error apart, fall in one chunk.
         edges = np.unique(marks[every::every]) - np.nan_to_num(layout.step) / 100
@@ -110,15 +111,14 @@ class FileSource:
         survey = survey or Survey(self.layout.step, self.layout.timestamped)
         tracks = []
         for part in self.parts:
-            pieces = [p for p in part.pieces if p.turbine == turbine and p.start < stop and p.end >= start]
+            pieces = [piece for piece in part.pieces.get(turbine, ()) if piece.start < stop and piece.end >= start]
             if pieces:
                 track = _gather(part, pieces, start, stop, signals)
                 tracks.append(self._without_repeats(track, part, survey))
         track = _merged([track for track in tracks if len(track)], survey)
         if len(track):
             survey.add_times(turbine, track.time)
-        known = (column.name for part in self.parts for column in part.decoder.signals)
-        return Track(track.time, {name: track[name] for name in dict.fromkeys(known if signals is None else signals)})
+        return Track(track.time, {name: track[name] for name in (self._signals if signals is None else signals)})
 
     def _without_repeats(self, track: Track, part: Parsed, survey: Survey) -> Track:
         if (track.time[1:] > track.time[:-1]).all():
@@ -141,7 +141,7 @@ class FileSource:
     def _one_hour(self, conflicting: Array) -> bool:
         """Whether the repeats are one hour come twice, in fast data."""
         once = len(np.unique(conflicting)) == len(conflicting)
-        return self.layout.timestamped and once and 3000 < np.ptp(conflicting) <= 3600
+        return self.layout.timestamped and once and 3000 < float(np.ptp(conflicting)) <= 3600
 
 
 def _gather(part: Parsed, pieces: Sequence[Piece], start: float, stop: float, signals: Collection[str] | None) -> Track:

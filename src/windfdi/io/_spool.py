@@ -24,7 +24,6 @@ MARK_ROWS = 256
 class Piece:
     """Some of one turbine's rows from one table, sorted by time, in the file's units."""
 
-    turbine: str | None
     columns: Sequence[Column]
     rows: int
     marks: Array  # every MARK_ROWS-th time, from the first
@@ -41,11 +40,11 @@ class Spool:
         self._held = 0
         self._file: IO[bytes] | None = None
 
-    def add(self, turbine: str | None, columns: Sequence[Column], time: Array, values: Sequence[Array]) -> Piece:
+    def add(self, columns: Sequence[Column], time: Array, values: Sequence[Array]) -> Piece:
         matrix = np.stack([time, *values])
         self._held += matrix.nbytes
         place = matrix if self._held <= MEMORY_BYTES else self._store(matrix)
-        return Piece(turbine, columns, len(time), time[::MARK_ROWS].copy(), float(time[-1]), place)
+        return Piece(columns, len(time), time[::MARK_ROWS].copy(), float(time[-1]), place)
 
     def _store(self, matrix: Array) -> int:
         try:

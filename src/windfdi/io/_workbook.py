@@ -7,10 +7,8 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
-import polars as pl
-
 from windfdi.core._errors import WindfdiError
-from windfdi.io._clock import as_text
+from windfdi.io._frames import simplified
 from windfdi.io._header import HEAD_ROWS, find_header
 from windfdi.io._limits import MAX_SHEET_CELLS, MAX_WHOLE_BYTES, unpack_allowance
 from windfdi.io._table import NotARecordingError, RawTable, Report, check_width, frame_table, listed, shown
@@ -21,7 +19,7 @@ _EXTENT = re.compile(rb'<dimension ref="(?:[A-Z]+\d+:)?([A-Z]{1,3})(\d{1,9})"')
 def workbook_tables(data: bytes, name: str, sheet: str | None) -> Iterator[RawTable | NotARecordingError]:
     import fastexcel
 
-    logging.getLogger("fastexcel").setLevel(logging.ERROR)  # it warns of each empty column
+    logging.getLogger("fastexcel").setLevel(logging.CRITICAL)  # it warns of each empty column
     try:
         _check_size(data, name)
         book = fastexcel.read_excel(data)
@@ -74,7 +72,7 @@ def _sheet_table(book: Any, title: str, report: Report, alone: bool) -> RawTable
     if top.visible != "visible" and not alone:
         return NotARecordingError(f"{report.name}: the sheet is hidden, and is read only if --sheet names it. ")
     body = book.load_sheet(title, header_row=None, skip_rows=header.first_data_row, schema_sample_rows=None)
-    columns = [as_text(column) if column.dtype == pl.Null else column for column in body.to_polars()]
+    columns = [simplified(column) for column in body.to_polars()]
     table = frame_table(report, header.names, columns, header.first_data_row + 1)
     table.units, table.preamble = header.units, [";".join(row) for row in rows[: header.row]]
     table.whole_seconds = True

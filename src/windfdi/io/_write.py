@@ -6,12 +6,13 @@ import io
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import BinaryIO
 
 import polars as pl
 
 from windfdi.core._errors import WindfdiError
 from windfdi.core._files import atomic_write
-from windfdi.core._recording import Recording
+from windfdi.core._recording import CHUNK_ROWS, Recording
 from windfdi.core._signals import parse_signal
 from windfdi.io._column import Column
 from windfdi.io._infer import infer_units
@@ -19,6 +20,7 @@ from windfdi.io._options import PathLike
 from windfdi.io._table import guarded
 from windfdi.io._units import SCALED
 
+_STAMP = "%Y-%m-%dT%H:%M:%S%.f%:z"
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": "\t", "": ","}
 
 
@@ -33,23 +35,26 @@ def write_recording(recording: Recording, path: PathLike) -> None:
         try:
             if suffix not in _SEPARATORS:
                 frame.write_parquet(stream)
-            elif packed:
-                # Without a name or a time in its header, the same rows give the same bytes.
-                with gzip.GzipFile("", "wb", 1, stream, mtime=0) as packer:
-                    for start in range(0, max(1, frame.height), 2**16):
-                        packer.write(_write_text(frame.slice(start, 2**16), None, suffix, not start).encode())
             else:
-                _write_text(frame, stream, suffix, True)
+                _write_text(frame, stream, _SEPARATORS[suffix], packed)
         except pl.exceptions.PolarsError as error:  # Polars wraps a full disk in an error of its own
             raise OSError(str(error)) from error
 
 
-def _write_text(frame: pl.DataFrame, stream: io.IOBase | object, suffix: str, header: bool) -> str:
+def _write_text(frame: pl.DataFrame, stream: BinaryIO, separator: str, packed: bool) -> None:
     if "turbine" in frame.columns:
-        frame = frame.with_columns(pl.col("turbine").str.replace(r"^([-=+@])", "'${1}"))
+        frame = frame.with_columns(
+            pl.col("turbine").replace({name: guarded(name) for name in frame["turbine"].unique()})
+        )
     frame = frame.rename({name: guarded(name) for name in frame.columns})
-    stamps = "%Y-%m-%dT%H:%M:%S%.f%:z"
-    return frame.write_csv(stream, separator=_SEPARATORS[suffix], include_header=header, datetime_format=stamps) or ""  # type: ignore[call-overload]
+    if not packed:
+        frame.write_csv(stream, separator=separator, datetime_format=_STAMP)
+        return
+    # Without a name or a time in its header, the same rows give the same bytes.
+    with gzip.GzipFile("", "wb", 1, stream, mtime=0) as packer:
+        for start in range(0, max(1, frame.height), CHUNK_ROWS):
+            rows = frame.slice(start, CHUNK_ROWS)
+            packer.write(rows.write_csv(separator=separator, include_header=not start, datetime_format=_STAMP).encode())
 
 
 def _headers_with_units(recording: Recording) -> dict[str, str]:
