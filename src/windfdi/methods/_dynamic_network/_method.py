@@ -72,11 +72,7 @@ class DynamicNetwork(Method):
         suits = self.learned is not None and np.isclose(self.learned["step"], self.layout.step, rtol=0.01)
         self._model = self.learned if suits else None
         self._ready_for: Tree | None = None
-        reason = "the model has no network for it, or wind and rotor speed were missing or outside what it learned"
-        if not suits:
-            reason = f"with no model for this rate it learns from the first {_SELF_TAUGHT:g} s. Run `windfdi fit`"
-        for name in (*networks.speed_sensors(self.layout), *networks.pitch_sensors(self.layout)):
-            self.log.skip(name, reason)
+        self._skip_all(f"with no model for this rate it learns from the first {_SELF_TAUGHT:g} s. Run `windfdi fit`")
         return {"lesson": None, "self_taught": None, "networks": None, "rules": {}, "memory": {}, "episodes": {}}
 
     def update(self, chunk: Track) -> None:
@@ -85,6 +81,10 @@ class DynamicNetwork(Method):
         if len(chunk):
             self._prepare(self._model or self.state["self_taught"])
             self._judge(chunk)
+
+    def _skip_all(self, reason: str) -> None:
+        for name in (*networks.speed_sensors(self.layout), *networks.pitch_sensors(self.layout)):
+            self.log.skip(name, reason)
 
     def _learn(self, tracks: Sequence[Track]) -> Tree:
         return learn(self.layout, tracks, Schooling(self.trainer, self.rounds, self.choose_structure, self.seed))
@@ -112,6 +112,7 @@ class DynamicNetwork(Method):
     def _prepare(self, learned: Tree) -> None:
         """Work out the constants, anew if a checkpoint has replaced what was self-taught."""
         if learned is not self._ready_for:
+            self._skip_all("it did not vary in training, or wind and rotor speed were missing or far from training's")
             self._ready_for, self._bands = learned, learned["bands"]
             self._common_limit = learned["common_limit"]
             self._networks = networks.Networks(learned, self.layout)

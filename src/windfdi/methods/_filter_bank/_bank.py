@@ -81,6 +81,8 @@ class FilterBank(Method):
         learned = self.learned or {"step": self.layout.step, "gear_ratio": load_turbine().gear_ratio, "filters": {}}
         fitted: Tree = learned["filters"] if np.isclose(learned["step"], self.layout.step, rtol=0.01) else {}
         self._channels = channels_of(self.layout, learned["gear_ratio"], converter=self.watches_converter)
+        for name in (name for blade in BLADES for name in pitch_sensors(self.layout, blade)):
+            self.log.skip(name, "needs pitch_ref")  # a channel replaces this reason
         self._settling, self._generators, self._tests = {}, {}, {}
         for channel in self._channels:
             stored = fitted.get(channel.name, {})
