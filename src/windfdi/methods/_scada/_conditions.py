@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -20,20 +19,15 @@ _PATIENCE = {"wind_speed": 0.3, "wind_direction": 0.5, "vane_angle": 0.5, "pitch
 _USUAL_PATIENCE = 5.0
 
 
-def without_stuck(frame: Frame, runs: Tree) -> Frame:
-    """The frame with readings that have stood still for too long made missing. `runs` carries over."""
-    signals = dict(frame.signals)
+def blank_stuck(frame: Frame, runs: Tree) -> None:
+    """Make readings that have stood still for too long missing, in place. `runs` carries over."""
     for name, values in frame.signals.items():
         quantity = quantity_of(name)
         patience = _PATIENCE.get(quantity, _USUAL_PATIENCE)
         if patience < math.inf and not quantity.startswith(("status", "power_ref")):
-            states = runs.setdefault(name, np.array([new_run()] * len(values)))
-            counts = np.array([repeats(np.array(own), state) for own, state in zip(values, states, strict=True)])
-            stuck = counts * frame.step > patience * HOUR
-            if quantity in ("rotor_speed", "generator_speed"):
-                stuck &= values != 0
-            signals[name] = np.where(stuck, np.nan, values)
-    return replace(frame, signals=signals)
+            for own, state in zip(values, runs.setdefault(name, np.array([new_run()] * len(values))), strict=True):
+                stuck = repeats(own, state) * frame.step > patience * HOUR
+                own[stuck & (own != 0) if quantity in ("rotor_speed", "generator_speed") else stuck] = np.nan
 
 
 def median_across(values: Array) -> Array:
@@ -141,6 +135,21 @@ class Conditions:
                 values = self._derive(source)
             self._made[source, lag] = values
         return self._made[source, lag]
+
+    def likeness(self, name: str) -> dict[str, float]:
+        """How closely each signal that is mostly there with `name` follows it: the size of their correlation."""
+        own = self._sample[list(self.signals).index(name)]
+        both = ~np.isnan(self._sample + own)
+        count = np.maximum(both.sum(axis=1, keepdims=True), 1)
+        x, y = (np.where(both, values, 0.0) for values in (self._sample, own))
+        x, y = ((values - values.sum(axis=1, keepdims=True) / count) * both for values in (x, y))
+        sizes = np.abs((x * y).sum(axis=1)) / np.maximum(np.sqrt((x * x).sum(axis=1) * (y * y).sum(axis=1)), 1e-300)
+        enough = (count[:, 0] > max(0.7 * np.count_nonzero(~np.isnan(own)), 10)) & (sizes > 1e-6)
+        return {other: float(size) for other, size, kept in zip(self.signals, sizes, enough, strict=True) if kept}
+
+    @cached_property
+    def _sample(self) -> Array:
+        return np.array([values[:: len(values) // 1500 + 1] for values in self.signals.values()])
 
     def table(self, inputs: Sequence[Tree]) -> Array:
         """A model's inputs, shape (rows, inputs)."""

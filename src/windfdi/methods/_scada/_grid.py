@@ -8,12 +8,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from windfdi.core._panel import Panel
-from windfdi.core._recording import Layout, Recording
+from windfdi.core._recording import Layout, Recording, Track
 from windfdi.core._signals import parse_signal
 from windfdi.core._types import Array, Tree
 
@@ -72,6 +72,16 @@ def wrap(degrees: Array) -> Array:
     return degrees - 360 * np.rint(degrees / 360)
 
 
+class _Piece(NamedTuple):
+    turbine: int
+    time: Array
+    track: Track
+
+    def repeats(self, other: _Piece) -> bool:
+        shared = min(self.time[-1], other.time[-1]) - max(self.time[0], other.time[0])
+        return self.turbine == other.turbine and shared > (self.time[-1] - self.time[0]) / 2
+
+
 class Grid:
     """Turns the named signals of one layout into frames. Faster data is averaged to ten minutes."""
 
@@ -96,26 +106,27 @@ class Grid:
 
     def whole(self, recordings: Sequence[Recording]) -> Frame:
         """Recordings as one frame. One that repeats a turbine's times, as simulated runs do, is moved to the end."""
-        pieces: list[tuple[Array, Panel]] = []
-        spans: dict[str | None, list[tuple[float, float]]] = {}
+        pieces: list[_Piece] = []
         for recording in recordings:
-            own = {name: (track.time[0], track.time[-1]) for name, track in recording.tracks.items() if len(track)}
-            panel, delay = Panel(recording.tracks, self.layout.turbines), 0.0
-            if any(min(b, d) - max(a, c) > (b - a) / 2 for t, (a, b) in own.items() for c, d in spans.get(t, ())):
-                delay = DAY * np.ceil((max(time[-1] for time, _ in pieces) - panel.time[0]) / DAY + 7)
-            for name, (first, last) in own.items():
-                spans.setdefault(name, []).append((first + delay, last + delay))
-            if own:
-                pieces.append((panel.time + delay, panel))
-        time = np.unique(np.concatenate([np.empty(0), *(time for time, _ in pieces)]))
-        return self.frame(time, (self._gather(name, time, pieces) for name in self.names))
+            own = [
+                _Piece(self.layout.turbines.index(name), track.time, track)
+                for name, track in recording.tracks.items()
+                if len(track)
+            ]
+            if any(new.repeats(old) for new in own for old in pieces):
+                overlap = max(old.time[-1] for old in pieces) - min(new.time[0] for new in own)
+                own = [new._replace(time=new.time + DAY * np.ceil(overlap / DAY + 7)) for new in own]
+            pieces += own
+        time = np.unique(np.concatenate([np.empty(0), *(piece.time for piece in pieces)]))
+        rows = [np.searchsorted(time, piece.time) for piece in pieces]
 
-    def _gather(self, name: str, time: Array, pieces: Sequence[tuple[Array, Panel]]) -> Array:
-        values = np.full((len(self.layout.turbines), len(time)), np.nan)
-        for own_time, panel in pieces:
-            rows, own = np.searchsorted(time, own_time), panel[name].T
-            values[:, rows] = own if len(pieces) == 1 else np.where(np.isnan(own), values[:, rows], own)
-        return values
+        def gather(name: str) -> Array:
+            values = np.full((len(self.layout.turbines), len(time)), np.nan)
+            for piece, own_rows in zip(pieces, rows, strict=True):
+                values[piece.turbine, own_rows] = piece.track[name]
+            return values
+
+        return self.frame(time, map(gather, self.names))
 
     def frame(self, time: Array, columns: Iterable[Array]) -> Frame:
         rows = round(BLOCK / self.step)

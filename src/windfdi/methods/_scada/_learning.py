@@ -22,7 +22,7 @@ from windfdi.core._types import Array, Tree
 from windfdi.decisions._budget import calibrate
 from windfdi.decisions._shift import compare
 from windfdi.methods._scada._channels import ROLES, first_of, quantity_of
-from windfdi.methods._scada._conditions import Conditions, compass_of, farm_weather, mean_angle, without_stuck
+from windfdi.methods._scada._conditions import Conditions, blank_stuck, compass_of, farm_weather, mean_angle
 from windfdi.methods._scada._grid import BLOCKS_A_DAY, DAY, Frame, wrap
 from windfdi.methods._scada._models import Regressor, Residual, learn_signal, residual_of
 from windfdi.methods._scada._states import State, learn_curve, learn_load, learn_rating
@@ -66,7 +66,7 @@ def neighbours_of(job: Job, entries: Entries) -> NDArray[np.int64]:
 
 def learn(frame: Frame, job: Job, before: Entries, wanted: Mapping[int, Collection[str] | None]) -> Entries:
     """Learn the `wanted` signals of each turbine (None: the whole turbine), and keep the rest of `before`."""
-    frame = without_stuck(frame, {})
+    blank_stuck(frame, {})
     wanted = {turbine: names for turbine, names in wanted.items() if days_of_data(frame, turbine) >= FEWEST_DAYS}
     entries = list(before)
     whole = [turbine for turbine, names in wanted.items() if names is None or before[turbine] is None]

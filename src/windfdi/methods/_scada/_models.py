@@ -154,13 +154,8 @@ def _witnesses(name: str, role: str, conditions: Conditions, others: Sequence[st
     if measured or role not in ("thermal", "unknown"):
         return []
     named = [other for other in others if parse_signal(other) and assembly_of(other) != assembly_of(name)]
-    stride = len(conditions.frame.time) // 2000 + 1
-    own, likeness = conditions.signal(name)[::stride], {}
-    for other in named if role == "thermal" else others:
-        values = conditions.signal(other)[::stride]
-        both = ~np.isnan(own + values)
-        if both.sum() > max(0.7 * np.count_nonzero(~np.isnan(own)), 10) and np.ptp(values[both]) * np.ptp(own[both]):
-            likeness[other] = abs(np.corrcoef(own[both], values[both])[0, 1])
+    allowed = set(named if role == "thermal" else others)
+    likeness = {other: size for other, size in conditions.likeness(name).items() if other in allowed}
     ranked = [other for other in sorted(likeness, key=likeness.__getitem__) if likeness[other] < TWIN_CORRELATION]
     best_of_its_kind = {quantity_of(other) or other: other for other in ranked}
     return sorted(best_of_its_kind.values(), key=likeness.__getitem__)[-MOST_WITNESSES:]

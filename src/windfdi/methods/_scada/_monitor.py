@@ -11,7 +11,7 @@ from windfdi.core._types import Array, Tree
 from windfdi.core._wording import duration_text, list_text
 from windfdi.methods._base import Method
 from windfdi.methods._scada._channels import STATUS, quantity_of, roles_of
-from windfdi.methods._scada._conditions import Conditions, without_stuck
+from windfdi.methods._scada._conditions import Conditions, blank_stuck
 from windfdi.methods._scada._grid import BLOCK, BLOCKS_A_DAY, DAY, Frame, Grid, join_frames
 from windfdi.methods._scada._learning import FEWEST_DAYS, Entries, Job, days_of_data, learn, weather_of
 from windfdi.methods._scada._losses import Cap
@@ -132,7 +132,7 @@ class Monitor(Method):
             frame, closed = frame.part(len(part.blocks)), closed[len(part.blocks) :]
 
     def _conditions(self, frame: Frame, runs: Tree, memory: Sequence[Tree]) -> dict[int, Conditions]:
-        frame = without_stuck(frame, runs)
+        blank_stuck(frame, runs)
         weather = weather_of(frame, self._work, self._entries)
         return {
             index: Conditions(frame, index, self.layout, weather, entry["plant"], memory[index])
