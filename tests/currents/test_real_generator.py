@@ -109,3 +109,21 @@ def test_a_wrong_sensor_is_not_taken_for_a_short(currents, gain, bias, kind, siz
 def test_it_keeps_the_contract_on_real_currents(currents):
     spliced = np.concatenate([currents(0, POINTS[1])[:6000], currents(7, POINTS[1])[:9000]])
     windfdi.check_method("current-signature", capture(spliced[::3], 6000), capture(currents(0, POINTS[2])[::3], 6000))
+
+
+@pytest.mark.parametrize("taught", POINTS[:5])
+def test_one_healthy_capture_is_enough_to_fit(currents, taught):
+    model = windfdi.fit(capture(currents(0, taught)), methods=METHODS)
+    assert not any(findings(currents(0, point), model) for point in POINTS[:5])
+    assert all(findings(currents(4, point), model) for point in LOADED)
+
+
+@pytest.mark.parametrize("point", POINTS[:5])
+def test_a_sound_machine_is_not_perfectly_even_on_a_perfect_grid(currents, point):
+    def found(turns):
+        track = capture(currents(turns, point)).track
+        volts = {f"grid_voltage_l{k + 1}": 325 * np.cos(2 * np.pi * (50 * track.time - k / 3)) for k in range(3)}
+        return windfdi.diagnose(Recording(Track(track.time, track.signals | volts)), methods=METHODS).findings
+
+    assert not found(0)
+    assert [finding.component for finding in found(7)] == ["stator_winding"]

@@ -7,7 +7,7 @@ import numpy as np
 from windfdi.core._types import Array, Tree
 from windfdi.methods._current_signature import _slot_harmonic
 from windfdi.methods._current_signature._evidence import History, Verdict, highest, strongest
-from windfdi.methods._current_signature._lines import direction, grid_harmonics
+from windfdi.methods._current_signature._lines import current_scale, direction, grid_harmonics
 from windfdi.residuals._currents._cycles import Cycles
 from windfdi.residuals._currents._phases import AXES, Values, phases_of
 
@@ -15,6 +15,7 @@ QUICK, SLOW = 3, 15  # cycles
 # A machine's leakage reactance is at least an eighth of its rated impedance.
 LARGEST_ADMITTANCE = 8.0
 ADMITTANCE_TOLERANCE = 0.25  # it changes with the slip
+OVERRULING = 2.5  # times its limit: from here the negative sequence counts even if the slot harmonic is symmetric
 LOWEST_LOAD = 0.25  # of the rated current, assumed when no model knows better
 
 
@@ -107,19 +108,15 @@ def _learn_admittance(histories: list[History]) -> list[float]:
 
 
 def _level(history: History, negative: Values, cycles: int, limit: Limit, healthy: float) -> Array:
-    allowed = np.maximum(
-        limit.of_load * np.abs(history["stator_current.positive"]), limit.of_harmonics * _harmonics(history)
-    )
+    allowed = limit.of_load * current_scale(history, "stator_current")
     noise = history.median(history["stator_current.noise"], cycles)
     if "grid_voltage.noise" in history:  # the voltage's noise comes in through the current that it seems to drive
         admittance = _largest_admittance(history, cycles, None)
         noise = np.hypot(noise, admittance * history.median(history["grid_voltage.noise"], cycles) / 3)
+    else:
+        allowed = np.maximum(allowed, limit.of_harmonics * grid_harmonics(history, "stator_current"))
     noise = 6 * noise / np.sqrt(cycles)
     return np.asarray(np.abs(negative) / np.maximum(history.median(allowed, cycles), np.maximum(noise, 1.4 * healthy)))
-
-
-def _harmonics(history: History) -> Array:
-    return grid_harmonics(history, "stator_current") * ("grid_voltage.positive" not in history)
 
 
 def learn(histories: list[History]) -> Tree:
@@ -145,8 +142,7 @@ def judge(history: History, cycles: Cycles, learned: Tree | None) -> list[Verdic
     slow_level = sharp_level if sharper else _level(history, slow, SLOW, NOMINAL, healthy)
 
     mirror, mirror_lag, mirror_known = _slot_harmonic.asymmetry(history, learned and learned["slot_harmonic"])
-    if not has_voltage:
-        slow_level = np.where(np.isnan(mirror), slow_level, np.minimum(slow_level, np.maximum(mirror, slow_level / 2)))
+    slow_level = np.fmin(slow_level, np.maximum(mirror, slow_level / OVERRULING))
     # How symmetric a sound machine is depends on its build, so without a model the negative sequence must agree.
     mirror_level = np.where(mirror_known, mirror, np.minimum(mirror, sharp_level))
     level, lag = strongest([quick_level, slow_level], [QUICK + 1, SLOW / 2 + 1])
