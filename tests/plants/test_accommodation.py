@@ -93,6 +93,14 @@ def test_a_sensor_is_dropped_only_if_its_twin_can_be_trusted():
     assert weights_for(Alarm(None, "pitch_1_a", "gain", 10, 10, magnitude=1.25)) == [0.4, 0.5]
 
 
+@pytest.mark.parametrize(
+    ("kind", "size", "trim"), [("bias", 300, -300), ("gain", 1.01, -300), ("drift", 5, -450), ("bias", None, 0)]
+)
+def test_a_converter_is_trimmed_whichever_way_its_error_is_described(kind, size, trim):
+    alarm, latest = Alarm(None, "converter", kind, 10, 10, magnitude=size), Track([100.0], {"torque_ref": [30_000]})
+    assert BenchmarkSupervisor(turbine(18)).decide([alarm], latest).torque_trim == pytest.approx(trim)
+
+
 def test_a_swing_is_the_rms_about_a_line():
     time = np.arange(6000) / 6000
     track = Track(time, dict.fromkeys(SWING_SIGNALS, 5 + 40 * time + np.sqrt(2) * np.cos(240 * np.pi * time)))

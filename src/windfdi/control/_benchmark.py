@@ -43,11 +43,10 @@ class BenchmarkSupervisor:
                 if twin:
                     weights[SENSORS.index(twin)] += weights[index]
                 weights[index] = 0
-        converter = sure.get("converter")
-        offset = converter.magnitude if converter and converter.kind == "bias" else None
+        excess = _excess_torque(sure["converter"], latest) if "converter" in sure else 0.0
         reach = DERATING_RATE * self._period
         self._rating = float(np.clip(self._safe_rating(alarms), self._rating - reach, self._rating + reach))
-        return Inputs(weights, offsets, -float(offset or 0), self._rating)
+        return Inputs(weights, offsets, -excess, self._rating)
 
     def _safe_rating(self, alarms: Sequence[Alarm]) -> float:
         """A slow blade sheds a gust late, so leave it a wider margin to overspeed the slower it is."""
@@ -66,6 +65,17 @@ def _correction(alarm: Alarm, now: float) -> tuple[float, float] | None:
     if alarm.kind == "gain" and USABLE_GAINS[0] < alarm.magnitude < USABLE_GAINS[1]:
         return alarm.magnitude, 0.0
     return (1.0, alarm.magnitude) if alarm.kind == "bias" else None
+
+
+def _excess_torque(alarm: Alarm, latest: Track) -> float:
+    """What the converter gives beyond its reference, in N m. At steady torque an offset may be found as a gain."""
+    size = np.nan if alarm.magnitude is None else alarm.magnitude
+    by_kind = {
+        "bias": size,
+        "gain": (size - 1) * latest["torque_ref"].mean(),
+        "drift": size * (latest.time[-1] - alarm.onset),
+    }
+    return float(np.nan_to_num(by_kind.get(alarm.kind, 0.0)))
 
 
 def _twin_of(name: str) -> str | None:
