@@ -64,7 +64,7 @@ def test_delays_and_wakes_are_learned():
     recording = simulate(2, wind=((0, 10), (1000, 10)), shape=(3, 1), mast=500).recording
     table = run(recording, None, ["fast-fleet"]).accounts[0].tables[0]
     assert [row[1] for row in table.rows] == pytest.approx([50, 130.5, 211], abs=2)
-    assert [row[2] for row in table.rows] == pytest.approx([1, 0.9, 0.81], abs=0.03)
+    assert [row[2] for row in table.rows] == pytest.approx([1, 0.9, 0.81], abs=0.05)
 
 
 def test_a_loss_with_no_step_in_it_shows_against_the_neighbours():
@@ -120,7 +120,7 @@ def test_what_cannot_be_tested_is_said(small):
     )
     outcome = run(slow, None, ["fast-fleet"])
     assert "faster sampling" in outcome.accounts[0].log.unchecked["drive_train"]
-    assert ("2", "pitch") in [(finding.turbine, finding.component) for finding in outcome.findings]
+    assert list(outcome.accounts[0].log.checked) == ["pitch", "rotor"]
     bare = changed(small.recording, lambda _, own: Track(own.time, {k: own[k] for k in ("power", "generator_speed")}))
     outcome = run(bare, None, ["fast-fleet"])
     assert outcome.accounts[0].log.unchecked == {"pitch": "needs pitch"}

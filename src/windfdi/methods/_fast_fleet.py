@@ -49,7 +49,7 @@ class FastFleet(FarmMethod):
         ratio = max(math.log(_YEAR / length / self.false_alarms), 8.0)
         threshold = math.sqrt(2 * ratio)
         seconds = self.observe(chunk, threshold)
-        if not len(seconds.known):
+        if seconds is None:
             return
         verdicts = seconds.verdicts
         for fault, state in ((DEBRIS, LOSS), (MISALIGNMENT, BIAS)):

@@ -60,9 +60,9 @@ class FarmMethod(Method):
             "alarmed": np.zeros(shape, bool),
         }
 
-    def observe(self, chunk: Panel, threshold: float) -> Seconds:
+    def observe(self, chunk: Panel, threshold: float) -> Seconds | None:
         seconds = follow_twins(self.state["twins"], chunk, self.layout.step, self.frequency, threshold)
-        self.state["blocks"] += len(seconds.known)
+        self.state["blocks"] += len(seconds.known) if seconds else 0
         return seconds
 
     def report(self, fault: FarmFault, seconds: Seconds, tested: Any, alarmed: Any, since: Array, size: Array) -> None:

@@ -23,7 +23,7 @@ MAIN_SIGNAL = {DEBRIS: "power", MISALIGNMENT: "pitch", WEAR: "speed ripple"}
 BENCHMARK_SIZES = {DEBRIS: 0.03, MISALIGNMENT: 0.3, WEAR: 1.3}
 # A block with more noise than this is left out: a threshold of δσ is the same in every wind.
 _MOST_NOISE = {"power": 0.055, "generator_speed": 0.0186, "pitch": 0.27, "power ripple": 0.1, "speed ripple": 0.6}
-SENSITIVE = 0.1  # the least sensitivity at which a signal is selected
+SENSITIVE = 0.25  # the least sensitivity at which a signal is selected
 
 
 class Gaps(NamedTuple):

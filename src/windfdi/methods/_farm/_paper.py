@@ -71,8 +71,9 @@ class PaperMethod(FarmMethod):
         twins, ripple, parts = start_twins(layout, self.rated_power), start_ripple(len(layout.turbines)), []
         for chunk in recording.chunks():
             panel = Panel(chunk.tracks, layout.turbines)
-            parts.append(gaps_of(follow_twins(twins, panel, layout.step, self.frequency, _TWIN_THRESHOLD), ripple))
-        return join(parts)
+            if seconds := follow_twins(twins, panel, layout.step, self.frequency, _TWIN_THRESHOLD):
+                parts.append(gaps_of(seconds, ripple))
+        return join([blank(0, len(layout.turbines)), *parts])
 
     def _study(self, runs: Sequence[Gaps]) -> Tree:
         runs = [join([blank(HISTORY, run.values["power"].shape[1]), run]) for run in runs if len(run.values["power"])]
@@ -105,7 +106,7 @@ class PaperMethod(FarmMethod):
 
     def update(self, chunk: Panel) -> None:
         seconds = self.observe(chunk, _TWIN_THRESHOLD)
-        if not len(seconds.known):
+        if seconds is None:
             return
         gaps = join([Gaps(**self.state["history"]), gaps_of(seconds, self.state["power_ripple"])])
         self.state["history"] = Gaps(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
+from windfdi.core import _compiled
 from windfdi.core._panel import Panel
 from windfdi.core._types import Array, Tree
 
@@ -106,7 +107,7 @@ def _accumulate(
             _add(sums[turbine, WIND], wind[row, turbine], cosine, sine)
 
 
-@njit(cache=True, nogil=True)
+@_compiled.step
 def _add(sums: Any, value: float, cosine: float, sine: float) -> None:
     change = value - sums.last
     sums.last = value
@@ -120,7 +121,7 @@ def _add(sums: Any, value: float, cosine: float, sine: float) -> None:
         sums.quadrature += change * sine
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled.step
 def _watch_power(steps: Any, before: float, now: float, cosine: float, sine: float) -> None:
     """Wind reaches power through a lag, so a step within one sample has another cause."""
     if not (math.isfinite(now + before) and max(now, before) > 0):
@@ -142,7 +143,7 @@ def _watch_power(steps: Any, before: float, now: float, cosine: float, sine: flo
     steps.cubes += change * change * change
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled.step
 def _close(sums: Any, steps: Any, shrink: float, block: Any) -> None:
     power, reference, pitch, speed, wind = sums[POWER], sums[REFERENCE], sums[PITCH], sums[SPEED], sums[WIND]
     block.power = np.nan if steps.wild else power.total / power.count
@@ -167,7 +168,7 @@ def _close(sums: Any, steps: Any, shrink: float, block: Any) -> None:
         one.total = one.count = one.changes = one.squares = one.in_phase = one.quadrature = 0.0
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled.step
 def _score_jump(steps: Any, changes: float, block: Any) -> None:
     variance = steps.squares / changes + 1e-20
     steps.blocks += 1

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
+from windfdi.core import _compiled
 from windfdi.core._types import Array
 
 MAST_HISTORY = 4096  # enough for 15 km of farm at 4 m/s
@@ -28,7 +29,7 @@ class Match(NamedTuple):
     steepness: float  # the mast's typical change in one block
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled.step
 def mast_at(mast: Array, now: int, then: float) -> tuple[float, float]:
     """The mast's wind at an earlier time, and how fast it was changing."""
     before = math.floor(then)
@@ -49,7 +50,7 @@ def mast_at(mast: Array, now: int, then: float) -> tuple[float, float]:
     return value, (weights * trend - moment * mean) / (weights * spread - moment**2)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled.step
 def mean_of(ring: Array, last: int, count: int) -> float:
     """The mean of the known values among the `count` that end at block `last`."""
     total = known = 0.0

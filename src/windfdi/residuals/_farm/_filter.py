@@ -10,8 +10,8 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
+from windfdi.core import _compiled
 from windfdi.core._types import Array
 
 LOSS = 0  # share of power lost
@@ -87,7 +87,7 @@ def _prior() -> Array:
 PRIOR = _prior()
 
 
-@njit(cache=True, nogil=True)
+@_compiled.step
 def forget_steps(kalman: Any) -> None:
     kalman.forgotten = kalman.now
     for hypothesis in range(TESTED * ONSETS):
@@ -97,7 +97,7 @@ def forget_steps(kalman: Any) -> None:
             kalman.error[state, hypothesis] = 0.0
 
 
-@njit(cache=True, nogil=True)
+@_compiled.step
 def forget_wake(kalman: Any) -> None:
     """Drop all that was learned by way of the mast."""
     for row in range(RATE, KNEE_CURVE):
@@ -110,7 +110,7 @@ def forget_wake(kalman: Any) -> None:
     forget_mast(kalman)
 
 
-@njit(cache=True, nogil=True)
+@_compiled.step
 def forget_mast(kalman: Any) -> None:
     kalman.forgotten = kalman.now
     for hypothesis in range(TESTED * ONSETS):
@@ -120,7 +120,7 @@ def forget_mast(kalman: Any) -> None:
         kalman.calm[onset] = False
 
 
-@njit(cache=True, nogil=True)
+@_compiled.step
 def advance(kalman: Any, now: int, calm: bool) -> int:
     """Move on by one block, and start the hypotheses of a step in it. Returns their place among the onsets."""
     covariance, error = kalman.covariance, kalman.error
@@ -148,7 +148,7 @@ def advance(kalman: Any, now: int, calm: bool) -> int:
     return place
 
 
-@njit(cache=True, nogil=True)
+@_compiled.step
 def aim_at(kalman: Any, state: int, slope: float) -> None:
     """Begin the gradient of a new measurement."""
     for other in range(STATES):
@@ -156,7 +156,7 @@ def aim_at(kalman: Any, state: int, slope: float) -> None:
     kalman.gradient[state] = slope
 
 
-@njit(cache=True, nogil=True)
+@_compiled.step
 def aim_along(kalman: Any, start: int, knots: int, place: float) -> tuple[float, float]:
     """Put a quadratic B-spline's three weights into the gradient. Returns its value, and its slope per knot."""
     place = min(max(place, 0.0), knots - 2.001)
@@ -168,7 +168,7 @@ def aim_along(kalman: Any, start: int, knots: int, place: float) -> tuple[float,
     ) * b + u * c
 
 
-@njit(cache=True, nogil=True)
+@_compiled.step
 def doubt(kalman: Any) -> float:
     """The variance that the state's uncertainty gives the measurement in hand. `correct` needs this call first."""
     gradient, cross, covariance = kalman.gradient, kalman.cross, kalman.covariance
@@ -184,7 +184,7 @@ def doubt(kalman: Any) -> float:
     return max(variance, 0.0)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled.step
 def correct(kalman: Any, innovation: float, variance: float) -> None:
     """Take in a measurement, and work out the `effect` that each hypothesis would have had on it."""
     effect, error, covariance, cross = kalman.effect, kalman.error, kalman.covariance, kalman.cross
@@ -205,7 +205,7 @@ def correct(kalman: Any, innovation: float, variance: float) -> None:
                 error[state, hypothesis] -= gain * effect[hypothesis]
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled.step
 def count(kalman: Any, source: int, tested: int, innovation: float, variance: float) -> None:
     """Add the measurement just taken in to the evidence for steps in one state."""
     evidence, information, effect = kalman.evidence[source], kalman.information[source], kalman.effect
@@ -214,7 +214,7 @@ def count(kalman: Any, source: int, tested: int, innovation: float, variance: fl
         information[hypothesis] += effect[hypothesis] ** 2 * (1 / variance)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled.step
 def likeliest_step(kalman: Any, tested: int, usual_size: float, with_mast: bool) -> Step:
     """The step that best explains the innovations.
 
@@ -230,13 +230,13 @@ def likeliest_step(kalman: Any, tested: int, usual_size: float, with_mast: bool)
     return best
 
 
-@njit(cache=True, nogil=True)
+@_compiled.step
 def support(kalman: Any, source: int, hypothesis: int, size: float) -> float:
     """The log-likelihood ratio of a step of this size."""
     return size * kalman.evidence[source, hypothesis] - size**2 * kalman.information[source, hypothesis] / 2
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled.step
 def judge_noise(scatter: Array, innovation: float, number: int) -> None:
     """Follow the variance of innovations that should have 1.
 
@@ -250,7 +250,7 @@ def judge_noise(scatter: Array, innovation: float, number: int) -> None:
         scatter[_EARLIER_SUM], scatter[_SUM] = scatter[_SUM], 0.0
 
 
-@njit(cache=True, nogil=True)
+@_compiled.step
 def accept_step(kalman: Any, hypothesis: int, size: float, variance: float) -> None:
     """Mend the estimate as if the filter had known of the step all along."""
     error = kalman.error
@@ -260,7 +260,7 @@ def accept_step(kalman: Any, hypothesis: int, size: float, variance: float) -> N
             kalman.covariance[row, column] += variance * error[row, hypothesis] * error[column, hypothesis]
 
 
-@njit(cache=True, nogil=True)
+@_compiled.step
 def clear_fault(kalman: Any, fault: int) -> None:
     kalman.state[fault] = 0.0
     for state in range(STATES):

@@ -9,8 +9,8 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
 
+from windfdi.core import _compiled
 from windfdi.core._types import Array
 from windfdi.residuals._farm import _filter as kf
 from windfdi.residuals._farm._filter import BIAS, LOSS
@@ -26,7 +26,7 @@ _SETTLING = 5  # blocks, for the lags of pitch and power to die out
 _MEMORY = 300  # blocks
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled.step
 def classify(turbine: Any, kalman: Any, farm: Any, block: Any) -> float:
     """Set the turbine's mode for this block. Returns its pitch above rest, less any known bias."""
     pitch = block.pitch - farm.rest - kalman.state[BIAS]
@@ -58,12 +58,12 @@ def classify(turbine: Any, kalman: Any, farm: Any, block: Any) -> float:
     return pitch
 
 
-@njit(cache=True, nogil=True)
+@_compiled.step
 def _is_full(turbine: Any, pitch: float) -> bool:
     return _FULL_PITCH < pitch < 32 and turbine.load > 0.5 and turbine.steady_for >= _SETTLING
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled.step
 def learn_levels(farm: Any, turbines: Any, blocks: Any, pitches: Array, scratch: Array) -> None:
     """Follow the farm's usual rest angle and delivered share, whenever enough turbines show them to outvote one."""
     quorum, count = min(3, len(turbines)), 0
@@ -83,12 +83,12 @@ def learn_levels(farm: Any, turbines: Any, blocks: Any, pitches: Array, scratch:
         farm.delivered = _median(scratch, count)
 
 
-@njit(cache=True, nogil=True)
+@_compiled.step
 def _median(values: Array, count: int) -> float:
     return (lower_median(values, count) + values[count // 2]) / 2
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled.step
 def read_directly(turbine: Any, kalman: Any, farm: Any, block: Any, pitch: float, verdict: Any) -> None:
     if turbine.resting_for >= _SETTLING and farm.rest_blocks >= _SETTLING:
         noise = block.pitch_noise if block.pitch_noise > 1.5 * turbine.pitch_noise else turbine.pitch_noise
@@ -106,7 +106,7 @@ def read_directly(turbine: Any, kalman: Any, farm: Any, block: Any, pitch: float
             _observe(kalman, LOSS, shortfall, 2 * turbine.shortfall_noise + 0.003**2, verdict)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled.step
 def _observe(kalman: Any, fault: int, value: float, noise: float, verdict: Any) -> None:
     kf.aim_at(kalman, fault, 1.0)
     innovation, variance = value - kalman.state[fault], kf.doubt(kalman) + noise
@@ -116,7 +116,7 @@ def _observe(kalman: Any, fault: int, value: float, noise: float, verdict: Any) 
     verdict.gap_noise[fault] = math.sqrt(noise)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled.step
 def _observe_knee(turbine: Any, kalman: Any, pitch: float, verdict: Any) -> None:
     """Between rest and full load, the turbine's own power tells how much it should pitch."""
     moved, turbine.knee_limit = abs(math.log(turbine.limit / turbine.knee_limit)), turbine.limit
@@ -138,7 +138,7 @@ def _observe_knee(turbine: Any, kalman: Any, pitch: float, verdict: Any) -> None
     kf.count(kalman, kf.DIRECT, BIAS, pitch - expected, variance)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled.step
 def read_jump(turbine: Any, kalman: Any, block: Any, place: int) -> None:
     """A step in power is evidence for the hypothesis of a loss that began or ended in this very block."""
     # The jump is the largest of some hundred samples, which costs 2 ln 100 of its squared score.

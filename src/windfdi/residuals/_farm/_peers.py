@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from numba import njit
-
+from windfdi.core import _compiled
 from windfdi.residuals._farm import _filter as kf
 from windfdi.residuals._farm._filter import BIAS, LOSS, PEER
 from windfdi.residuals._farm._records import PARTIAL_LOAD, TURBULENCE, Memory
@@ -17,7 +16,7 @@ _MEMORY, _ACQUAINTED = 200, 120  # blocks
 _ALIKE, _UNLIKE = 0.007, 0.04
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled.step
 def find_peers(memory: Memory) -> None:
     turbines = memory.turbines
     for one in range(len(turbines)):
@@ -35,7 +34,7 @@ def find_peers(memory: Memory) -> None:
             memory.pairs[other, one].alike = pair.alike
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled.step
 def weigh_peers(memory: Memory, number: int) -> None:
     """Work out how the turbine's wind differs from its peers'. No filter may have moved yet in this block."""
     turbine, kalman = memory.turbines[number], memory.filters[number]
@@ -52,18 +51,18 @@ def weigh_peers(memory: Memory, number: int) -> None:
     turbine.peer_noise = _noise(turbine) + doubts / count**2
 
 
-@njit(cache=True, nogil=True)
+@_compiled.step
 def _noise(turbine: Any) -> float:
     sensor = 0.0 if turbine.mode == PARTIAL_LOAD else turbine.pitch_noise * turbine.by_fault**2
     return TURBULENCE + sensor
 
 
-@njit(cache=True, nogil=True)
+@_compiled.step
 def _fault(turbine: Any) -> int:
     return LOSS if turbine.mode == PARTIAL_LOAD else BIAS
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled.step
 def compare_with_peers(turbine: Any, kalman: Any, verdict: Any) -> None:
     if not turbine.peers:
         return

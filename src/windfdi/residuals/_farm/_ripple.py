@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import njit
 
+from windfdi.core import _compiled
 from windfdi.core._types import Array, Tree
 
 _TURBINE = np.dtype([("phasor", "c16"), ("noise", "f8"), ("ratio", "f8"), ("blocks", "f8")], align=True)
@@ -42,7 +43,7 @@ def follow_ripple(state: Tree, phasors: Any, first: Array, second: Array) -> Rip
     return ripple
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled.step
 def lower_median(values: Array, count: int) -> float:
     """The median of the first `count` values, the lower one if there are two. It reorders them."""
     for end in range(1, count):
@@ -85,7 +86,7 @@ def _follow(phasors: Any, first: Array, second: Array, turbines: Any, fits: Any,
                 _teach(fit, f, s, amplitude, 1 / (turbine.noise + 1e-12), 1 - 1 / (_FIT_MEMORY * running))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled.step
 def _measure(turbine: Any, phasor: complex) -> float:
     """The part of a phasor in line with the earlier ones. What lies across them is noise."""
     turned = phasor * turbine.phasor.conjugate() * (1 / (abs(turbine.phasor) + 1e-300))
@@ -96,7 +97,7 @@ def _measure(turbine: Any, phasor: complex) -> float:
     return turned.real
 
 
-@njit(cache=True, nogil=True)
+@_compiled.step
 def _teach(fit: Any, first: float, second: float, amplitude: float, weight: float, keep: float) -> None:
     fit.ff = keep * fit.ff + weight * first * first
     fit.fs = keep * fit.fs + weight * first * second

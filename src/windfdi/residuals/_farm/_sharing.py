@@ -7,15 +7,14 @@ from __future__ import annotations
 
 import math
 
-from numba import njit
-
+from windfdi.core import _compiled
 from windfdi.residuals._farm import _filter as kf
 from windfdi.residuals._farm._delay import MAST_HISTORY
 from windfdi.residuals._farm._filter import HINDSIGHT, MAST, ONSETS, RATE
 from windfdi.residuals._farm._records import Memory
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled.step
 def tell(memory: Memory, number: int, own_variance: float) -> None:
     """Offer the other turbines the innovation in hand."""
     turbine = memory.turbines[number]
@@ -26,7 +25,7 @@ def tell(memory: Memory, number: int, own_variance: float) -> None:
             ring[block % MAST_HISTORY, 1] += part / own_variance * turbine.innovation
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled.step
 def clean(memory: Memory, number: int, parcel: float, innovation: float, variance: float) -> tuple[float, float]:
     """An innovation less the mast's error as the other turbines saw it, and the variance that is left."""
     farm = memory.farm[0]
@@ -39,7 +38,7 @@ def clean(memory: Memory, number: int, parcel: float, innovation: float, varianc
     return innovation - total / weight, max(variance - farm.mast_noise, 0.1 * variance) + 1 / weight
 
 
-@njit(cache=True, nogil=True)
+@_compiled.step
 def retract(memory: Memory, number: int, blocks: int) -> None:
     """Take back what a turbine told the others in the last blocks, now that it is known to have been wrong."""
     newest = math.floor(memory.turbines[number].parcel) + 1
@@ -49,7 +48,7 @@ def retract(memory: Memory, number: int, blocks: int) -> None:
             memory.told[number, block % MAST_HISTORY, part] = 0.0
 
 
-@njit(cache=True, nogil=True)
+@_compiled.step
 def remember(memory: Memory, number: int, cleaned: float, cleaned_variance: float) -> None:
     """Keep the measurement just counted, for `look_back`."""
     now, turbine, kalman = memory.farm[0].now, memory.turbines[number], memory.filters[number]
@@ -60,7 +59,7 @@ def remember(memory: Memory, number: int, cleaned: float, cleaned_variance: floa
         past.effect[hypothesis] = kalman.effect[hypothesis]
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled.step
 def look_back(memory: Memory, number: int) -> None:
     """Count an earlier innovation anew, now that turbines further downwind have met the same air."""
     kalman, then = memory.filters[number], memory.farm[0].now - HINDSIGHT

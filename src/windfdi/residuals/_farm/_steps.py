@@ -6,8 +6,8 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
 
+from windfdi.core import _compiled
 from windfdi.residuals._farm import _filter as kf
 from windfdi.residuals._farm._filter import BIAS, DELAY, DIRECT, LOSS, MAST, ONSETS, RATE, Step
 from windfdi.residuals._farm._records import Memory
@@ -26,7 +26,7 @@ _SUSPICIOUS, _SUSPECTED_FOR = 4.1, 300  # a score, and blocks
 _PUZZLING, _PATIENCE = 7.0, 40  # a score that stays this high for this many blocks, and is no fault, is a wrong model
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled.step
 def decide(memory: Memory, threshold: float, verdicts: Any) -> None:
     """Of all the steps that pass, the strongest is taken. The others can wait a block."""
     leader, leading_fault, leading = -1, 0, Step(0, 0.0, 0.0, 1.0)
@@ -53,7 +53,7 @@ def decide(memory: Memory, threshold: float, verdicts: Any) -> None:
             verdicts[number].size[fault], verdicts[number].since[fault] = size, turbine.since[fault]
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled.step
 def _test(memory: Memory, number: int, fault: int, threshold: float, bend: Step, verdict: Any) -> tuple[Step, float]:
     """The step that passes, with a score of 0 if none does; and the score that the mast alone leaves unexplained."""
     kalman = memory.filters[number]
@@ -70,14 +70,14 @@ def _test(memory: Memory, number: int, fault: int, threshold: float, bend: Step,
     return Step(0, 0.0, 0.0, 1.0), joint.score if joint.score > 1.5 * direct.score else 0.0
 
 
-@njit(cache=True, nogil=True)
+@_compiled.step
 def _matters(fault: int, step: Step) -> bool:
     """Whether the step is clearly more than healthy turbines differ by."""
     size, tolerance = abs(step.size), TOLERANCES[fault]
     return size > 1.5 * tolerance and (size - tolerance) * math.sqrt(step.information) > 3
 
 
-@njit(cache=True, nogil=True)
+@_compiled.step
 def _suspect(turbine: Any, fault: int, step: Step, onset: int) -> None:
     """Remember a step that could not be proved, so that its end is not taken for a fault of the opposite sign."""
     stale = onset - turbine.suspected_since[fault] > _SUSPECTED_FOR
@@ -87,7 +87,7 @@ def _suspect(turbine: Any, fault: int, step: Step, onset: int) -> None:
         turbine.suspected_since[fault] = onset
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled.step
 def _credible(memory: Memory, kalman: Any, step: Step, bend: Step) -> bool:
     """A wrong delay also scores high. But it comes and goes with the gusts, and a turbine's peers share it."""
     count, squares = kalman.count[step.hypothesis % ONSETS], kalman.squares[step.hypothesis % ONSETS]
@@ -106,7 +106,7 @@ def _credible(memory: Memory, kalman: Any, step: Step, bend: Step) -> bool:
     )
 
 
-@njit(cache=True, nogil=True)
+@_compiled.step
 def _lean(memory: Memory, one: int, other: int) -> bool:
     """Whether a fault of one turbine shows at once, mirrored, in the other's innovations."""
     both_known = one != other and memory.turbines[one].confirmed and memory.turbines[other].confirmed
@@ -114,7 +114,7 @@ def _lean(memory: Memory, one: int, other: int) -> bool:
     return memory.pairs[one, other].alike or (both_known and apart < ABREAST)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled.step
 def _stands_alone(memory: Memory, number: int, fault: int, step: Step) -> bool:
     """Whether the step explains more than the opposite step would on a turbine that leans on this one."""
     own = _explained(memory.filters[number], step.hypothesis, step.size)
@@ -128,20 +128,20 @@ def _stands_alone(memory: Memory, number: int, fault: int, step: Step) -> bool:
     return True
 
 
-@njit(cache=True, nogil=True)
+@_compiled.step
 def _explained(kalman: Any, hypothesis: int, size: float) -> float:
     """Twice the log-likelihood ratio of a step, the mast's part held within bounds."""
     say = min(max(2 * kf.support(kalman, MAST, hypothesis, size), -_MAST_SAY), _MAST_SAY)
     return 2 * kf.support(kalman, DIRECT, hypothesis, size) + say
 
 
-@njit(cache=True, nogil=True)
+@_compiled.step
 def _usual_bend(kalman: Any) -> float:
     """The step in the delay's rate when the wind sets about changing by 0.2 % a second."""
     return 0.02 + 0.002 * min(abs(kalman.state[DELAY]), 200)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled.step
 def _mend_delay(memory: Memory, number: int, bend: Step, unexplained: float) -> None:
     """Put innovations that no fault explains down to the delay."""
     farm, turbine, kalman = memory.farm[0], memory.turbines[number], memory.filters[number]
@@ -160,7 +160,7 @@ def _mend_delay(memory: Memory, number: int, bend: Step, unexplained: float) -> 
         turbine.confirmed = False
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled.step
 def _accept(memory: Memory, number: int, fault: int, step: Step) -> None:
     turbine, kalman = memory.turbines[number], memory.filters[number]
     onset = kalman.onset[step.hypothesis % ONSETS]
@@ -181,7 +181,7 @@ def _accept(memory: Memory, number: int, fault: int, step: Step) -> None:
     kalman.state[LOSS] = min(kalman.state[LOSS], 0.9)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled.step
 def _undo(memory: Memory, number: int, hypothesis: int, size: float, variance: float) -> None:
     """Mend the turbine's estimate for a step, and those of the turbines that saw its mirror image."""
     kalman = memory.filters[number]
@@ -199,7 +199,7 @@ def _undo(memory: Memory, number: int, hypothesis: int, size: float, variance: f
             kf.forget_steps(theirs)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled.step
 def _follow(memory: Memory, number: int, fault: int) -> None:
     """End the fault if it has stepped back or faded; else keep its size up to date."""
     turbine, kalman = memory.turbines[number], memory.filters[number]
@@ -224,7 +224,7 @@ def _follow(memory: Memory, number: int, fault: int) -> None:
         turbine.size_sum[fault] = 0.995 * turbine.size_sum[fault] + size / variance
 
 
-@njit(cache=True, nogil=True)
+@_compiled.step
 def _end(turbine: Any, kalman: Any, fault: int, when: int) -> None:
     kf.clear_fault(kalman, fault)
     turbine.faulty[fault], turbine.since[fault] = False, when

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
+from windfdi.core import _compiled
 from windfdi.core._types import Tree
 from windfdi.residuals._farm import _filter as kf
 from windfdi.residuals._farm import _operation as operation
@@ -91,7 +92,7 @@ def _track(memory: Memory, numbers: Any, blocks: Any, headings: Any, threshold: 
         decide(memory, threshold, verdicts[row])
 
 
-@njit(cache=True, nogil=True)
+@_compiled.step
 def _move_to(memory: Memory, now: int) -> int:
     """Step to block `now`, across any gap. Returns the place of its hypotheses."""
     farm, place = memory.farm[0], 0
@@ -112,7 +113,7 @@ def _move_to(memory: Memory, now: int) -> int:
     return place
 
 
-@njit(cache=True, nogil=True)
+@_compiled.step
 def _unlock(memory: Memory, now: int) -> None:
     for number in range(len(memory.turbines)):
         turbine = memory.turbines[number]
@@ -121,7 +122,7 @@ def _unlock(memory: Memory, now: int) -> None:
         kf.forget_wake(memory.filters[number])
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled.step
 def _read_mast(memory: Memory, blocks: Any, heading: complex) -> None:
     farm = memory.farm[0]
     total = noise = count = 0.0

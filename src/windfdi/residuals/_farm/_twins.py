@@ -34,13 +34,16 @@ def start_twins(layout: Layout, rated_power: float, rest_pitch: float | None = N
     }
 
 
-def follow_twins(state: Tree, panel: Panel, step: float, frequency: float, threshold: float) -> Seconds:
-    """Take in rows. Steps that score over `threshold` are taken for faults and undone."""
+def follow_twins(state: Tree, panel: Panel, step: float, frequency: float, threshold: float) -> Seconds | None:
+    """Take in rows, and return the blocks that they complete, if any. A step that scores over `threshold` is undone."""
     known, numbers, blocks = summarise(state["blocks"], panel, step, frequency)
+    if not len(known):
+        return None
     directions = np.fmax.reduce(panel["wind_direction"][np.searchsorted(panel.time, known)], axis=1)
     verdicts = track(state["tracker"], numbers, blocks, np.exp(1j * np.radians(directions)), threshold)
     # The oscillation grows with speed, and a ripple in power shakes the speed by its share of the power.
-    speed = np.where(verdicts["load"] > 0.002, blocks["speed"], np.nan)
+    # A step in the reference jolts the speed at every frequency.
+    speed = np.where((verdicts["load"] > 0.002) & ~(blocks["reference_step"] > 0.005), blocks["speed"], np.nan)
     ripple = follow_ripple(state["speed_ripple"], blocks["speed_ripple"], speed, speed / blocks["power"].clip(1))
     origin = state["blocks"]["origin"] or 0
     return Seconds(known, origin + numbers * block_length(step), origin, blocks, verdicts, ripple)

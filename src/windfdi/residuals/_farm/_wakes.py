@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
+from windfdi.core import _compiled
 from windfdi.core._types import Array
 from windfdi.residuals._farm import _filter as kf
 from windfdi.residuals._farm import _sharing as sharing
@@ -26,7 +27,7 @@ _ILL_FITTING = 3.0  # the innovations' variance over what noise explains
 _FASTEST_RATE = 0.75  # at 1 the filter would stare at one moment of the mast's past for ever
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled.step
 def implied_wind(turbine: Any, kalman: Any, power: float, pitch: float) -> tuple[float, float]:
     """The wind by the nominal curves, known faults undone, and its derivative by the fault that can distort it."""
     span = _RATED_WIND - _STALL_WIND
@@ -41,7 +42,7 @@ def implied_wind(turbine: Any, kalman: Any, power: float, pitch: float) -> tuple
     return np.nan, np.nan
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled.step
 def _describe(turbine: Any, kalman: Any, pitch: float) -> float:
     """Set the gradient by the curve's states and the fault's, and return the mast wind that the filter expects."""
     state, gradient, wind, by_fault = kalman.state, kalman.gradient, turbine.wind, turbine.by_fault
@@ -66,12 +67,12 @@ def _describe(turbine: Any, kalman: Any, pitch: float) -> float:
     return expected
 
 
-@njit(cache=True, nogil=True)
+@_compiled.step
 def ramping(farm: Any) -> bool:
     return farm.ramp > _RAMP or farm.now < farm.bending_until
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled.step
 def wander(kalman: Any, farm: Any, limit_change: float) -> None:
     """The filter's process noise for one block: the least that kept the delay through simulated ramps of wind."""
     covariance, state = kalman.covariance, kalman.state
@@ -87,7 +88,7 @@ def wander(kalman: Any, farm: Any, limit_change: float) -> None:
     covariance[kf.CURTAILED, kf.CURTAILED] += 0.3 * abs(limit_change)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@njit(cache=True, nogil=True, error_model="numpy")  # not a step, since the search allocates
 def search(turbine: Any, kalman: Any, winds: Array, mast: Array, farm: Any) -> None:
     """Look for the delay until a second search confirms it, and again whenever the filter fits badly."""
     state = kalman.state
@@ -120,7 +121,7 @@ def search(turbine: Any, kalman: Any, winds: Array, mast: Array, farm: Any) -> N
         turbine.last_parcel = turbine.unrest = 0.0
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled.step
 def keep_pace(memory: Memory, number: int) -> None:
     """Hold a turbine with no peers to the delay of those abreast of it. Left free, its delay would swallow a fault."""
     turbine, kalman, in_ramp = memory.turbines[number], memory.filters[number], ramping(memory.farm[0])
@@ -142,7 +143,7 @@ def keep_pace(memory: Memory, number: int) -> None:
             kf.count(kalman, kf.MAST, tested, gap, variance)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled.step
 def predict(memory: Memory, number: int, pitch: float) -> None:
     """Work out the turbine's innovation, and tell it to the turbines that meet the same air now or later."""
     farm, turbine, kalman = memory.farm[0], memory.turbines[number], memory.filters[number]
@@ -168,7 +169,7 @@ def predict(memory: Memory, number: int, pitch: float) -> None:
         sharing.tell(memory, number, own)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled.step
 def compare(memory: Memory, number: int, verdict: Any) -> None:
     """Take in the innovation that `predict` worked out."""
     turbine, kalman = memory.turbines[number], memory.filters[number]
