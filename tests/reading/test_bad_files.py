@@ -35,6 +35,7 @@ BAD = {
     "thousands or points": ("time;power\n0;1.234\n1;987\n", "'1.234'.*--decimal"),
     "another header": ("time,ws,power\n0,5,1\n1,5,1\ntime,power,ws\n2,1,5\n", "row 4: a second header"),
     "unnamed turbines": (farm().rename({"turbine": "where"}).write_csv(), "'where'.*'turbine'"),
+    "merged cells": ("time,ws,turbine\n-1,5,A\n" + ROWS.replace("\n", ",\n"), "3,000 rows have no turbine"),
     "long line": ("time,ws\n" + "1" * (_limits.MAX_LINE_BYTES + 9), "a line is longer than the limit"),
     "many columns": ("time" + ",x" * _limits.MAX_COLUMNS + "\n", "the limit is 10,000"),
     "cut gzip": (gzip.compress(f"time,ws\n{ROWS}".encode())[:-40], "damaged, cut short"),

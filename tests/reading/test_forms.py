@@ -297,3 +297,12 @@ def test_parquet_from_another_writer(tmp_path, options):
     table = farm().with_columns(nested=pl.concat_list("power", "wind_speed"), nothing=None).to_arrow()
     parquet.write_table(table, tmp_path / "export.parquet", **options)
     assert_is(read(tmp_path / "export.parquet"), farm())
+
+
+def test_merged_cells_row_numbers_and_turbines_in_any_case(tmp_path):
+    frame = farm()
+    for keys in (["turbine", "time"], ["time", "turbine"]):
+        frame.to_pandas().set_index(keys).sort_index().to_excel(tmp_path / "merged.xlsx")
+        assert_is(read(tmp_path / "merged.xlsx"), frame)
+    assert_is(read(saved(tmp_path, frame.with_row_index(offset=1).write_csv().removeprefix("index,"))), frame)
+    assert_is(read(pl.concat([frame[:50], frame[50:].with_columns(pl.col("turbine").str.to_lowercase() + " ")])), frame)

@@ -32,7 +32,9 @@ def test_the_map_that_inspect_writes_reads_the_files_alike(tmp_path):
     )
     wide = farm().select("time", "turbine", "power", "wind_speed").pivot("turbine", index="time")
     split = farm().with_columns(Date=pl.col("time").dt.date(), time=pl.col("time").dt.time())
-    for frame in (long, wide, split):
+    parts = {part: getattr(pl.col("time").dt, part)() for part in ("year", "month", "day", "hour", "minute")}
+    milliseconds = pl.DataFrame({"Time (ms)": [0, 10, 20], "pitch": [1.0, 2.0, 4.0]})
+    for frame in (long, wide, split, farm().select(pl.exclude("time"), **parts), milliseconds):
         path = saved(tmp_path, frame)
         write_map(inspect([path]), tmp_path / "map.toml")
         assert_same(read(path, map=tmp_path / "map.toml"), read(path))

@@ -1,7 +1,7 @@
 import numpy as np
 import polars as pl
 import pytest
-from reading.samples import RPM, farm, noted, saved
+from reading.samples import RPM, assert_is, farm, noted, saved
 
 from windfdi.io._names import understand
 from windfdi.io._read import read
@@ -142,3 +142,14 @@ def test_a_list_of_stops_given_as_events(tmp_path):
     recording = read(farm().drop("power"), events=saved(tmp_path, log))
     assert recording.tracks["T02"]["status_stopped"][:3].tolist() == [1, 0.8, 0]
     assert np.nansum(recording.tracks["T01"]["status_stopped"]) == 0
+
+
+@pytest.mark.parametrize("gear_ratio", [1, 17, 35, 118])
+def test_generator_rpm_behind_any_gearbox(gear_ratio):
+    frame = farm().with_columns(generator_speed=pl.col("rotor_speed") * gear_ratio)
+    assert_is(read(frame), frame)
+
+
+def test_a_header_that_the_values_contradict_is_noted():
+    assert noted(read(farm().rename({"power": "Power (W)"})), "look like kW")
+    assert not noted(read(farm().rename({"power": "Power (kW)"})), "look like")

@@ -72,6 +72,8 @@ TIME = pl.col("time")
         {"Date": TIME.dt.to_string("%d.%m.%Y"), "Time": TIME.dt.to_string("%H:%M")},
         {"Time": TIME.dt.to_string("%I:%M:%S %p"), "Date": TIME.dt.to_string("%m/%d/%Y")},
         {"Date": TIME.dt.date(), "Time": TIME.dt.time()},
+        {"Date": TIME.dt.to_string("%d.%m.%Y"), "Time": TIME.dt.to_string("%H.%M.%S")},
+        {"Date": TIME.dt.to_string("%d.%m.%Y"), "Time": TIME.dt.to_string("%H.%M")},
         {"Date": TIME.dt.to_string("%Y%m%d"), "Time": TIME.dt.to_string("%H%M%S")},
         {"Date": TIME.dt.epoch("d") + 25569, "Time": TIME.dt.epoch("s") % 86400 / 86400},
         {"Date": TIME.dt.date(), "Time": TIME.dt.to_string("%I:%M")},
@@ -96,6 +98,7 @@ def test_time_in_other_columns(tmp_path, columns):
     [
         ("Time (ms)", "0 10 20", [0, 0.01, 0.02]),
         ("time_min", "0 1 2", [0, 60, 120]),
+        ("time", "20000000 20000600 20001200", [20000000, 20000600, 20001200]),
         ("t", "45000.00 45000.01 45000.02", [45000, 45000.01, 45000.02]),
         ("time", "23:59:59.5 00:00:00.0 00:00:00.5", [86399.5, 86400, 86400.5]),
     ],

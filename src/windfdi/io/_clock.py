@@ -162,6 +162,9 @@ def time_of_day_text(cells: pl.Series) -> pl.Series:
     if cells.dtype == pl.Duration:
         cells = cells.dt.total_milliseconds() / (DAY * 1000)
     text = as_text(cells).str.strip_chars().str.replace(r"^(?:1899-12-3[01]|19(?:00|04|70)-01-01)[T ]", "")
+    text = text.str.replace(r"^(\d\d)\.(\d\d)$", "${1}:${2}").str.replace(
+        r"^(\d\d?)\.(\d\d)\.(\d\d)$", "${1}:${2}:${3}"
+    )
     fractions = text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
     if not fractions.is_between(0, 1, "left").any():
         return text

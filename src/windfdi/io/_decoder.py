@@ -18,11 +18,13 @@ from windfdi.io._find_clock import find_clock
 from windfdi.io._infer import infer_units
 from windfdi.io._limits import MAX_TURBINES
 from windfdi.io._map import ColumnMap, loosely
+from windfdi.io._names import understand
 from windfdi.io._numbers import MISSING, blank_fills, decimal_evidence, parse_numbers
 from windfdi.io._options import ReadOptions
 from windfdi.io._roles import Glossary, plan_columns
 from windfdi.io._status import CARE_HEADER, DERIVED, SHARES, shares_from_care_codes, shares_from_text
 from windfdi.io._table import Block, NotARecordingError, RawTable, Report, as_name, listed, shown
+from windfdi.io._units import Unit
 
 _SUMMARY = re.compile(
     r"\W*(?:(?:grand |sub ?)?totals?|sum|summe|gesamt|average|avg|mean|mittelwert|min(?:imum)?|max(?:imum)?|count|std|"
@@ -51,6 +53,7 @@ class Decoder:
     semicolons: bool = False
     missing_words: list[str] = field(default_factory=list)
     fill_values: list[float] = field(default_factory=list)
+    spellings: dict[str, str] = field(default_factory=dict)  # each turbine's name as first written, by its lower case
 
     @property
     def signals(self) -> list[Column]:
@@ -112,7 +115,7 @@ class Decoder:
         column = next((column for column in self.columns if column.role == "turbine"), None)
         if column is None:
             return fallback
-        names = turbine_names(block.columns[column.position])
+        names = turbine_names(block.columns[column.position], self.spellings)
         return [name or other for name, other in zip(names, fallback, strict=True)] if fallback else names
 
     def _explain_timeless(self, block: Block, rows: NDArray[np.intp], report: Report) -> None:
@@ -173,7 +176,7 @@ class Decoder:
     def _numbers(self, column: Column, block: Block, keep: NDArray[np.bool_], report: Report) -> Array:
         cells = block.columns[column.position]
         values, bad = parse_numbers(cells, column.decimal or self.decimal or ".", self.missing_words)
-        bad = [row for row in bad if keep[row]]
+        bad = [row for row in bad if keep[row] and column.name != "status"]  # a word among codes is an unknown code
         values = np.where(keep, values, np.nan)
         if bad and not column.filled and np.isnan(values).all() and parse_signal(column.name) is None:
             column.role, column.basis, bad = "ignored", "not numbers", []
@@ -220,9 +223,13 @@ def has_shares(column: Column) -> bool:
     return column.role == "status" or (column.name == "status" and loosely(column.header) == loosely(CARE_HEADER))
 
 
-def turbine_names(cells: pl.Series) -> list[str | None]:
+def turbine_names(cells: pl.Series, spellings: dict[str, str]) -> list[str | None]:
     written = as_text(cells).to_list()
-    names = {text: as_name(text or "") or None for text in set(written)}
+    names: dict[str | None, str | None] = {}
+    for text in dict.fromkeys(written):
+        name = as_name(text or "")
+        known = spellings.setdefault if len(spellings) <= MAX_TURBINES else spellings.get
+        names[text] = known(name.casefold(), name) or None
     return [names[text] for text in written]
 
 
@@ -251,7 +258,7 @@ def plan(table: RawTable, options: ReadOptions, column_map: ColumnMap, glossary:
             f"{table.name}: it has no rows below {listed(table.headers)}. Export a period that holds data."
         )
     entries = column_map.entries_for(table.headers)
-    chosen = {position: entry.unit for position, entry in entries.items() if entry.signal == "time"}
+    chosen = {n: entry.unit or _time_unit(table, n) for n, entry in entries.items() if entry.signal == "time"}
     clock = find_clock(table, options, chosen, set(entries))
     columns = plan_columns(table, clock.columns, entries, glossary, column_map.missing_words)
     for column in list(filter(has_shares, columns)):
@@ -266,6 +273,11 @@ def plan(table: RawTable, options: ReadOptions, column_map: ColumnMap, glossary:
     if decoder.decimal is None:
         decoder.settle_decimal(table.sample, Report(table.name))
     return decoder
+
+
+def _time_unit(table: RawTable, column: int) -> Unit | None:
+    unit = understand(table.headers[column], table.units[column]).unit
+    return unit if unit and unit.base == "s" else None
 
 
 def no_signal(table: RawTable) -> NotARecordingError:

@@ -34,12 +34,11 @@ class Dialect:
 
     def parse_regular(self, text: bytes, first_row: int, numeric: Collection[int]) -> Block | None:
         """The fast way, for lines that each have every cell; None if these do not."""
-        rows = count_byte(text, "\n")
         frame = self._read(text, numeric) if numeric else None
         frame = self._read(text, ()) if frame is None else frame
-        if frame is None or frame.height != rows or not text.endswith(b"\n"):
+        if frame is None or text.endswith(b"\n\n") or (b'"' in text and frame.height != count_byte(text, "\n")):
             return None
-        columns = frame.get_columns()
+        rows, columns = frame.height, frame.get_columns()
         if columns[-1].has_nulls():  # Polars pads a short row in silence
             bare = re.sub(rb'"[^"]*"', b"", text) if b'"' in text else text
             if count_byte(bare, self.separator) != rows * (self.width - 1):
@@ -48,9 +47,10 @@ class Dialect:
 
     def _read(self, text: bytes, numeric: Collection[int]) -> pl.DataFrame | None:
         schema = {f"c{column}": pl.Float64 if column in numeric else pl.String for column in range(self.width)}
-        header = (self.separator.join(schema) + "\n").encode()
+        skip = int(text.startswith(b"x"))  # Polars would take 'x^' for the mark of zlib
         try:
-            return pl.read_csv(header + text, separator=self.separator, schema=schema)
+            text = b"\n" + text if skip else text
+            return pl.read_csv(text, has_header=False, skip_lines=skip, separator=self.separator, schema=schema)
         except pl.exceptions.PolarsError:
             return None
 
@@ -139,9 +139,12 @@ def _whole_rows(lines: Sequence[str]) -> list[str]:
 
 
 def _dialect(separator: str, header: Header, rows: Sequence[Sequence[str]], usual: int) -> Dialect:
-    """Give the header the data's width, where they differ only by separators at the ends of lines."""
-    names = header.names
-    if not any(cell.strip() for row in rows[header.first_data_row :] for cell in row[len(names) :]):
+    """Give the header the data's width, where they differ only by row numbers or separators at the ends of lines."""
+    names, below = header.names, [row for row in rows[header.first_data_row :] if row]
+    if usual == len(names) + 1 and len(below) > 2 and all(row[0] == str(number) for number, row in enumerate(below, 1)):
+        names.insert(0, "")  # R writes row numbers without a header for them
+        header.units.insert(0, "")
+    if not any(cell.strip() for row in below for cell in row[len(names) :]):
         names.extend([""] * (usual - len(names)))
     while len(names) > usual and not names[-1]:
         names.pop()

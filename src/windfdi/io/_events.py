@@ -76,7 +76,7 @@ def read_events(table: RawTable, options: ReadOptions, declared: bool) -> EventL
     turbines: list[str | None] = []
     states: list[str | None] = []
     for block in table.blocks(()):
-        names = [None] * len(block) if turbine is None else turbine_names(block.columns[turbine])
+        names = [None] * len(block) if turbine is None else turbine_names(block.columns[turbine], {})
         starts.append(clock.read(block, names, ".", table.report)[0])
         ends.append(end_clock.read(block, names, ".", table.report)[0] if end_clock else np.full(len(block), np.nan))
         turbines += names
@@ -139,7 +139,8 @@ def _owners(log: EventLog, turbines: Sequence[str | None]) -> list[str | None]:
     if list(turbines) == [None]:
         return [None] * len(log.turbines)
     stated = stated_turbine(log.table.preamble) or turbine_in_name(log.table.name, [t for t in turbines if t])
-    return [turbine or stated for turbine in log.turbines]
+    spelt = {turbine.casefold(): turbine for turbine in turbines if turbine}
+    return [spelt.get(turbine.casefold(), turbine) if turbine else stated for turbine in log.turbines]
 
 
 def _shares(track: Track, step: float, stops: Array, curtailments: Array) -> list[Array]:

@@ -17,7 +17,7 @@ from windfdi.io._options import ReadOptions, fixed_offset
 from windfdi.io._stamps import DAY, likeliest_order, parse_elapsed, possible_orders, stamp_fields
 from windfdi.io._table import NotARecordingError, RawTable, listed, shown
 from windfdi.io._units import Unit
-from windfdi.io._words import split_words
+from windfdi.io._words import ideas_of, split_words
 
 CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -34,7 +34,7 @@ class AmbiguousDatesError(WindfdiError):
 def find_clock(table: RawTable, options: ReadOptions, chosen: dict[int, Unit | None], barred: set[int]) -> Clock:
     """The clock of the `chosen` columns, or else of the likeliest that are not `barred`."""
     candidates = chosen or _named_like_time(table, barred)
-    clock = _best_clock(table, candidates)
+    clock = (_calendar_clock(table) if len(chosen) > 2 else None) or _best_clock(table, candidates)
     if clock is None and not chosen:
         clock = _calendar_clock(table) or _unnamed_clock(table, barred)
     if clock is None and options.rate:
@@ -73,19 +73,13 @@ def _form(cells: pl.Series) -> str | None:
     if text.str.contains(":").any() and np.isfinite(parse_elapsed(time_of_day_text(text))).sum() >= most:
         return "time of day"
     fields = stamp_fields(text)
-    if fields["third"].count() >= most and not _is_epoch(text):
+    if fields["third"].count() >= most:
         return (
             "stamp"
             if fields.select(pl.any_horizontal(pl.col("hour", "minute").str.contains("[1-9]")).any()).item()
             else "date"
         )
     return "number" if np.isfinite(_numbers(cells)).sum() >= most else None
-
-
-def _is_epoch(text: pl.Series) -> bool:
-    """Ten digits that start like a year may be seconds since 1970 or yyyymmddHH."""
-    hours = text.str.extract(r"^\d{8}(\d\d)(?:\.\d+)?$").cast(pl.Int32, strict=False)
-    return bool(hours.count()) and bool((hours > 24).any())
 
 
 def _numbers(cells: pl.Series) -> Array:
@@ -95,7 +89,13 @@ def _numbers(cells: pl.Series) -> Array:
 def _best_clock(table: RawTable, candidates: dict[int, Unit | None]) -> Clock | None:
     forms: dict[str | None, list[int]] = {}
     for column in candidates:
-        forms.setdefault(_form(table.sample.columns[column]), []).append(column)
+        cells = table.sample.columns[column]
+        dotted = (
+            len(candidates) > 1
+            and "date" not in ideas_of(split_words(table.headers[column]))
+            and _is_dotted_time(cells)
+        )
+        forms.setdefault("time of day" if dotted else _form(cells), []).append(column)
     stamp, day, hours, number = (forms.get(form, [None])[0] for form in ("stamp", "date", "time of day", "number"))
     counter = None if number is None else _number_clock(table, number, candidates[number])
     if stamp is not None:
@@ -121,6 +121,14 @@ def _best_clock(table: RawTable, candidates: dict[int, Unit | None]) -> Clock | 
         days = [n for n, header in enumerate(table.headers) if split_words(header) == ["day"]]
         return _calendar_clock(table, hours) or Clock("elapsed", [*days[:1], hours], False, "times without a date")
     return counter
+
+
+def _is_dotted_time(cells: pl.Series) -> bool:
+    """13.50 and 13.50.00 are times of day in the Nordic countries and Italy."""
+    return (
+        cells.dtype == pl.String
+        and cells.str.contains(r"^(?:[0-2]\d\.[0-5]\d|[0-2]?\d\.[0-5]\d\.[0-5]\d)$").mean() == 1
+    )
 
 
 def _is_serial_date(table: RawTable, column: int) -> bool:
@@ -180,6 +188,8 @@ def _calendar_clock(table: RawTable, time_of_day: int | None = None) -> Clock | 
     columns = _calendar_columns(table, CALENDAR)
     if len(columns) < 3:
         return None
+    if time_of_day is None and len(columns) == 3:
+        time_of_day = _time_of_day_column(table, columns[0], ())
     columns = columns if time_of_day is None else [*columns[:3], time_of_day]
     return Clock("stamp", columns, True, "year, month, day and time in columns of their own")
 

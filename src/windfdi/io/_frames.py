@@ -104,9 +104,10 @@ def parquet_table(source: Path | bytes, report: Report) -> RawTable:
             return Block([simplified(column) for column in frame], range(start + 1, start + 1 + frame.height))
 
     def blocks(numeric: Collection[int]) -> Iterator[Block]:
+        # Polars decodes a row group again for each slice of it, so slices are large, and are passed on in parts.
         size, start = max(SAMPLE_ROWS, 2 * BLOCK_CELLS // max(1, len(headers))), 0
         while len(rows := block(start, size)):
-            yield rows
+            yield from rows.split(size // 8)
             start += size
 
     return RawTable(report, [_pandas_label(header) for header in headers], blocks, block(0, SAMPLE_ROWS))

@@ -49,6 +49,7 @@ class _File:
         try:
             with self.open() as stream:
                 while piece := stream.read(size):
+                    piece += stream.readline(size // 64)  # whole lines spare later copies
                     if (total := total + len(piece)) > self.allowance:
                         raise _too_large(self.name, self.allowance)
                     yield piece
@@ -196,6 +197,6 @@ def _plain_tables(file: _File, start: bytes, options: ReadOptions) -> Iterator[O
         else:
             yield delimited_table(texts, report)
     except NotARecordingError as reason:
-        if len(next(file.pieces(_SMALL_BYTES), b"")) == _SMALL_BYTES:
+        if len(next(file.pieces(_SMALL_BYTES), b"")) >= _SMALL_BYTES:
             raise
         yield reason

@@ -194,7 +194,11 @@ def _entry(reading: ColumnReading) -> dict[str, str] | None:
         return None
     signal = reading.signal if reading.signal and parse_signal(reading.signal) else "keep"
     role = {"ignored": "ignore", "signal": signal}.get(reading.role, reading.role)
-    entry = {"signal": role, "unit": reading.file_unit, "turbine": reading.turbine}
+    entry = {
+        "signal": role,
+        "unit": None if reading.basis == GUESSED else reading.file_unit,
+        "turbine": reading.turbine,
+    }
     return {key: text for key, text in entry.items() if text}
 
 

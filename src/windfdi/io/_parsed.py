@@ -6,12 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
+from windfdi.core._errors import WindfdiError
 from windfdi.core._recording import STEP_ROWS, Track, usual_step
 from windfdi.core._signals import parse_signal
 from windfdi.core._types import Array
 from windfdi.io._column import Column, converted
 from windfdi.io._decoder import Decoder, Part, check_turbines, no_signal
-from windfdi.io._infer import GUESSED, PROVEN
+from windfdi.io._infer import GUESSED, PROVEN, contradiction
 from windfdi.io._spool import Piece, Spool
 from windfdi.io._table import RawTable, listed, shown
 from windfdi.io._units import SCALED
@@ -76,7 +77,11 @@ def parse(table: RawTable, decoder: Decoder, spool: Spool) -> Parsed:
     parsed = Parsed(table, decoder, spool)
     for block in table.blocks(decoder.numeric):
         for part in decoder.decode(block, table.report):
+            values = {column.position: array for column, array in zip(part.columns, part.values, strict=True)}
+            if not parsed.pieces and (doubt := contradiction(part.columns, values)):
+                table.report.note(doubt)
             parsed.add(part)
+    _check_few_left_out(parsed)
     for column in decoder.signals:
         if not column.filled:
             column.role, column.basis = "ignored", "empty"
@@ -84,6 +89,16 @@ def parse(table: RawTable, decoder: Decoder, spool: Spool) -> Parsed:
         raise no_signal(table)
     table.forget_cells()
     return parsed
+
+
+def _check_few_left_out(parsed: Parsed) -> None:
+    kept = sum(piece.rows for pieces in parsed.pieces.values() for piece in pieces)
+    for key, rows in parsed.table.report.keyless.items():
+        if kept and rows > max(20, kept / 2):
+            raise WindfdiError(
+                f"{parsed.table.name}: {rows:,} rows have no {key}, too many to be totals or comments. "
+                f"Fill in the {key} on every row."
+            )
 
 
 def reading_notes(decoder: Decoder) -> list[str]:
@@ -120,4 +135,5 @@ def reading_notes(decoder: Decoder) -> list[str]:
 
 
 def _worth_saying(column: Column, usual: str) -> bool:
-    return column.unit != usual or (not column.own and bool(re.search("power|torque|r_speed", column.name)))
+    doubtful = not column.own or (column.name == "power" and column.basis == GUESSED)
+    return column.unit != usual or (doubtful and bool(re.search("^power|torque|r_speed", column.name)))

@@ -76,6 +76,8 @@ class RowParser:
         self._map = load_map(options or ReadOptions())
         self._options = self._map.completing(options or ReadOptions())
         self._report = _Lenient(name)
+        if self._options.events is not None:
+            self._report.note("--events is for files. In a feed, give each row a status.")
         self.malformed = 0
         self.example = ""  # the first malformed line, and what is wrong with it
         self._held: list[_Line] = []

@@ -1,6 +1,7 @@
 """What every file format becomes before its columns mean anything: headers, and blocks of cells."""
 
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -29,12 +30,17 @@ class Block:
     def __len__(self) -> int:
         return len(self.rows)
 
+    def split(self, size: int) -> Iterator["Block"]:
+        for start in range(0, len(self), size):
+            yield Block([column.slice(start, size) for column in self.columns], self.rows[start : start + size])
+
 
 class Report:
     """Collects what happened while a table was read. A bad row is an error."""
 
     def __init__(self, name: str) -> None:
         self.name = name
+        self.keyless: Counter[str] = Counter()  # rows left out for want of a time or a turbine
         self._notes: dict[str, str] = {}
         self._tallies: dict[str, tuple[int, int]] = {}
 
@@ -65,6 +71,7 @@ class Report:
         return True
 
     def rows_without(self, key: str, rows: Sequence[int]) -> None:
+        self.keyless[key] += len(rows)
         self.tally(f"Rows left out because they have no {key}, such as totals or comments", len(rows), rows[0])
 
     @property
@@ -111,17 +118,9 @@ def check_width(name: str, columns: int) -> None:
 
 def frame_table(report: Report, headers: Sequence[str], columns: Sequence[pl.Series], first_row: int = 1) -> RawTable:
     """A table of columns that are already in memory."""
-    height = len(columns[0]) if columns else 0
+    whole = Block(columns, range(first_row, first_row + (len(columns[0]) if columns else 0)))
     size = max(SAMPLE_ROWS, BLOCK_CELLS // max(1, len(columns)))
-
-    def block(start: int, rows: int) -> Block:
-        numbers = range(first_row + start, first_row + min(height, start + rows))
-        return Block([column.slice(start, rows) for column in columns], numbers)
-
-    def blocks(numeric: Collection[int]) -> Iterator[Block]:
-        return (block(start, size) for start in range(0, height, size))
-
-    return RawTable(report, list(headers), blocks, block(0, SAMPLE_ROWS))
+    return RawTable(report, list(headers), lambda numeric: whole.split(size), next(whole.split(SAMPLE_ROWS), whole))
 
 
 def shown(cell: object, width: int = 60) -> str:

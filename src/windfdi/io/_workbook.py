@@ -11,6 +11,7 @@ from windfdi.core._errors import WindfdiError
 from windfdi.io._frames import simplified
 from windfdi.io._header import HEAD_ROWS, find_header
 from windfdi.io._limits import MAX_SHEET_CELLS, MAX_WHOLE_BYTES, unpack_allowance
+from windfdi.io._names import KEYS, understand
 from windfdi.io._table import NotARecordingError, RawTable, Report, check_width, frame_table, listed, shown
 
 _EXTENT = re.compile(rb'<dimension ref="(?:[A-Z]+\d+:)?([A-Z]{1,3})(\d{1,9})"')
@@ -73,6 +74,11 @@ def _sheet_table(book: Any, title: str, report: Report, alone: bool) -> RawTable
         return NotARecordingError(f"{report.name}: the sheet is hidden, and is read only if --sheet names it. ")
     body = book.load_sheet(title, header_row=None, skip_rows=header.first_data_row, schema_sample_rows=None)
     columns = [simplified(column) for column in body.to_polars()]
+    for position, cells in enumerate(columns[: len(header.names)]):
+        # Merged cells hold their value in the first row only. Empty rows at the end are no such thing.
+        merged = cells.head(HEAD_ROWS).is_null() & columns[-1].head(HEAD_ROWS).is_not_null()
+        if understand(header.names[position]).name in KEYS and merged.sum() > 0.4 * len(merged):
+            columns[position] = cells.forward_fill()
     table = frame_table(report, header.names, columns, header.first_data_row + 1)
     table.units, table.preamble = header.units, [";".join(row) for row in rows[: header.row]]
     table.whole_seconds = True

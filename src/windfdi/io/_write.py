@@ -34,7 +34,7 @@ def write_recording(recording: Recording, path: PathLike) -> None:
     with atomic_write(path) as stream:
         try:
             if suffix not in _SEPARATORS:
-                frame.write_parquet(stream)
+                frame.write_parquet(stream, row_group_size=CHUNK_ROWS)
             else:
                 _write_text(frame, stream, _SEPARATORS[suffix], packed)
         except pl.exceptions.PolarsError as error:  # Polars wraps a full disk in an error of its own
