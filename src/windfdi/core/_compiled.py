@@ -8,6 +8,7 @@ from numba.extending import register_jitable
 
 Record: TypeAlias = Any  # one row of a record array
 Records: TypeAlias = Any
+_KEEPS_NAN = {"arcp", "contract", "nsz"}  # the fast-math flags under which a missing value stays missing
 Step = TypeVar("Step", bound=Callable[..., Any])
 
 
@@ -16,7 +17,12 @@ def step(function: Step) -> Step:
 
     A step allocates nothing, so it goes without reference counts, which would cost more than its arithmetic.
     """
-    return cast(Step, register_jitable(error_model="numpy", _nrt=False)(function))
+    return cast(Step, register_jitable(error_model="numpy", _nrt=False, fastmath=_KEEPS_NAN)(function))
+
+
+def finite_step(function: Step) -> Step:
+    """A `step` that never meets NaN or infinity, so that its sums and maxima may be reordered into vectors."""
+    return cast(Step, register_jitable(error_model="numpy", _nrt=False, fastmath=True)(function))
 
 
 def record(**fields: Any) -> np.dtype:

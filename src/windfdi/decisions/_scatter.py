@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from windfdi.core._compiled import Record, record, step
+from windfdi.core._compiled import Record, finite_step, record, step
 
 _RATIOS = np.array([1.4, 2.5, 0.67, 0.3])
 _SLOPES = 0.5 * (1 - 1 / _RATIOS)
@@ -12,10 +12,10 @@ _LANES = len(_RATIOS)
 SCATTER_TEST = record(sums=_LANES, age=float, squares=float, statistic=float)
 
 
-@step
-def watch_scatter(test: Record, residual: float) -> None:
-    """Add a row. `statistic` is the largest log-likelihood ratio, and `squares / age` the variance since onset."""
-    square = min(residual * residual, 12.0)  # a jump or an outlier is no scatter
+@finite_step
+def watch_scatter(test: Record, square: float) -> None:
+    """Add a squared residual. `statistic` is the largest log-likelihood ratio, and `squares / age` the variance since onset."""
+    square = min(square, 12.0)  # a jump or an outlier is no scatter
     largest = 0.0
     for lane in range(_LANES):
         total = test.sums[lane] + _SLOPES[lane] * square - _COSTS[lane]

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from windfdi.core._compiled import Record, record, step
+from windfdi.core._compiled import Record, finite_step, record, step
 
 # Sizes half as large again as their neighbours lose at most 4 % of the speed of a test that knows the size.
 _SIZES = 0.08 * 1.5 ** np.arange(12)
 SHIFTS = np.concatenate([_SIZES, -_SIZES])
+_MAGNITUDES, _COSTS = np.abs(SHIFTS), SHIFTS**2 / 2
 _LANES = len(SHIFTS)
 # A lone outlier counts for this much at most, which is below any alarm level. Two in a row count in full.
 _OUTLIER = 5.0
@@ -23,7 +24,7 @@ def shift_level(false_alarms_per_row: float) -> float:
     return math.log(2 * rates.sum() / false_alarms_per_row)
 
 
-@step
+@finite_step
 def watch_shift(bank: Record, residual: float, tolerance: float) -> float:
     """Add a row, and return the largest log-likelihood ratio. A shift within `tolerance` is healthy."""
     value = residual
@@ -32,11 +33,10 @@ def watch_shift(bank: Record, residual: float, tolerance: float) -> float:
     bank.previous = residual
     sums, ages = bank.sums, bank.ages
     for lane in range(_LANES):
-        shift = SHIFTS[lane]
-        total = sums[lane] + shift * value - abs(shift) * tolerance - 0.5 * shift * shift
+        total = sums[lane] + SHIFTS[lane] * value - _MAGNITUDES[lane] * tolerance - _COSTS[lane]
         ages[lane] = ages[lane] + 1.0 if total > 0.0 else 0.0
         sums[lane] = total if total > 0.0 else 0.0
-    up = down = 0.0  # two chains of comparisons run side by side
+    up = down = 0.0  # in a loop of its own, so that the one above runs in vectors
     for lane in range(_LANES // 2):
         up = sums[lane] if sums[lane] > up else up
         down = sums[lane + _LANES // 2] if sums[lane + _LANES // 2] > down else down

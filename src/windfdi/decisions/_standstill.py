@@ -27,15 +27,15 @@ def watch_standstill(test: Record, reading: float, expected_to_move: bool, healt
         return
     change = reading - test.last
     test.changes += 1.0
-    weight = max(1.0 / test.changes, 0.005)
-    if healthy:
+    weight = 1.0 / test.changes if test.changes < 200.0 else 0.005
+    if healthy and test.run + test.recent > 0.0:
         run = min(test.run, 100.0)  # a long rest says little about how the sensor reads when it moves
         test.repeats += run
         test.longest = max(test.longest, run)
         test.recent += 0.005 * (run - test.recent * (run + 1.0))
         if test.recent < 1e-9:
             test.recent = 0.0
-    test.reversals += weight * ((1.0 if change * test.change < 0.0 else 0.0) - test.reversals)
+    test.reversals += weight * (0.5 - math.copysign(0.5, change * test.change) - test.reversals)
     test.last, test.change, test.run, test.evidence = reading, change, 0.0, 0.0
 
 

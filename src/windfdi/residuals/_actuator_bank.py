@@ -5,7 +5,7 @@ angle'' = frequency² (command − angle) − 2 damping frequency angle'
 
 import numpy as np
 
-from windfdi.core._compiled import Record, record, step
+from windfdi.core._compiled import Record, finite_step, record, step
 from windfdi.core._types import Array
 
 # Frequency and damping as shares of the healthy ones. A quarter slower is the least that is called a fault.
@@ -13,6 +13,7 @@ _SLOWER = [(frequency, damping) for frequency in (0.76, 0.62, 0.5, 0.4, 0.3) for
 _SHARES = np.array([(1.0, 1.0), (1.0, 1.0), *_SLOWER, (0.18, 1.5), (1.0, 0.4), (0.9, 1.7)])
 HEALTHY, SPARE, FIRST_FAULT = 0, 1, 2  # the spare is a healthy model that the caller may drive otherwise
 MODELS = len(_SHARES)
+MIDDLING = FIRST_FAULT + _SLOWER.index((0.4, 1.05))
 
 _MATRICES = ("angle_angle", "angle_rate", "rate_angle", "rate_rate", "angle_old", "rate_old", "angle_new", "rate_new")
 _READOUT = ("from_angle", "from_rate", "from_command", "fading")
@@ -56,7 +57,7 @@ def design_models(models: Record, frequency: float, damping: float, seconds: flo
     models["fading"][:] = np.exp(-seconds * frequencies / (2 * dampings))  # of an error, with the model's lag
 
 
-@step
+@finite_step
 def advance_models(states: Record, models: Record, old: float, new: float, own_angle: float) -> None:
     """One step. Each model's command is `old` to `new`, plus `own_angle` times its own angle at the start."""
     for model in range(MODELS):

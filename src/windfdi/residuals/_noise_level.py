@@ -1,6 +1,6 @@
 """A residual's healthy variance, learned as it comes, with allowance for colour and for bursts."""
 
-from windfdi.core._compiled import Record, record, step
+from windfdi.core._compiled import Record, finite_step, record
 
 WARM_ROWS = 30.0  # before this many the variance means too little to test against
 _MEMORY = 6000.0  # rows: the variance is then known within 1.3 %
@@ -9,6 +9,7 @@ _SMOOTHED_WHITE = _SMOOTHING / (2 - _SMOOTHING)
 
 NOISE_LEVEL = record(
     rows=float,
+    caution=float,  # the share by which an estimate from so few rows may be too low
     white=float,  # the variance from row to row, which a lasting shift does not touch
     slow=float,  # the variance that white noise would need to wander as this residual does
     burst=float,  # `white` over the last 30 rows
@@ -17,20 +18,23 @@ NOISE_LEVEL = record(
 )
 
 
-@step
+@finite_step
 def variance_of(noise: Record) -> float:
     """The variance that a test of the mean should assume. For white noise it tends to the true one."""
     variance = max(noise.white, 0.4 * noise.burst) + 1.5 * max(noise.slow - 1.3 * noise.white, 0.0)
-    return variance * (1.0 + 30.0 / (noise.rows + 1.0))  # an estimate from few rows may be too low
+    return variance * (1.0 + noise.caution)
 
 
-@step
+@finite_step
 def learn_noise(noise: Record, residual: float, floor: float, calm: bool) -> None:
     """Add a row. The wander is learned only while `calm`, so that a fault is not taken for it."""
     if noise.rows == 0.0:
         noise.previous = residual
     noise.rows += 1.0
-    weight = 1.0 / min(noise.rows, _MEMORY)
+    weight = 1.0 / _MEMORY
+    if noise.rows <= _MEMORY:
+        weight = 1.0 / noise.rows
+        noise.caution = 30.0 * weight
     square = 0.5 * (residual - noise.previous) ** 2
     noise.previous = residual
     noise.smooth += _SMOOTHING * (residual - noise.smooth)

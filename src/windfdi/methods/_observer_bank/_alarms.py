@@ -33,6 +33,15 @@ def _evidence(columns: Columns, component: int) -> list[str]:
     return columns.named(TORQUE if component == CONVERTER else component, TORQUE_REF, TORQUE, POWER)
 
 
+def _alternatives(columns: Columns, component: int, rival: int) -> list[str]:
+    if rival == NOBODY:
+        return []
+    name = columns.components[component]
+    # A twin that is not in the log still moves the blade.
+    unlogged = [name[:-1] + {"a": "b", "b": "a"}[name[-1]]] if rival >= ACTUATOR and name[-2:] in ("_a", "_b") else []
+    return [*unlogged, columns.components[rival]]
+
+
 def _unit(layout: Layout, name: str, component: int, kind: int) -> str:
     if kind == GAIN:
         return "×"
@@ -46,16 +55,19 @@ def publish(log: Log, layout: Layout, columns: Columns, component: int, verdict:
     """Open, update or close a component's alarm."""
     name, kind, rival = columns.components[component], int(verdict["kind"]), int(verdict["rival"])
     ended, kind = kind == NONE, kind or int(verdict["last_kind"])
+    # A pause no longer than it took to see the fault is no evidence that it had gone.
+    unseen = max(2 * (verdict["detected"] - verdict["onset"]), 5 * layout.step)
+    rejoin = REJOIN_ACTUATOR if kind == DYNAMICS else REJOIN
     log.open(
         name,
         KINDS[kind],
         verdict["detected"],
         onset=verdict["onset"],
-        rejoin=0.0 if kind == STUCK else max(REJOIN_ACTUATOR if kind == DYNAMICS else REJOIN, 5 * layout.step),
+        rejoin=0.0 if kind == STUCK or (verdict["last_kind"] == STUCK and not ended) else max(rejoin, unseen),
         magnitude=float(verdict["size"]),
         unit=_unit(layout, name, component, kind),
         signals=_evidence(columns, component),
-        alternatives=[] if rival == NOBODY else [columns.components[rival]],
+        alternatives=_alternatives(columns, component, rival),
         extra={"damping": float(verdict["offset"])} if kind == DYNAMICS else {},
     )
     if ended:
@@ -94,9 +106,11 @@ def _limits(state: Tree, columns: Columns, step: float) -> list[str]:
     if (references == PEERS).any():
         limits.append("each blade is held against the others, so a change that all of them share cannot be seen")
         if step > 0.5:
-            limits.append("only a pitch actuator that has become several times slower can be seen")
+            limits.append("a slower pitch actuator takes minutes to show, and a shorter spell of it cannot be seen")
         if len(lone) < len(references):
             limits.append("which of two pitch sensors is biased often cannot be told, and the finding then names both")
+    if step > 0.5:
+        limits.append("an error smaller than its sensor's noise takes minutes to show")
     if lone:
         hidden = "a drift" if (references == LOOP).all() else "a drift or a small step"
         limits.append(f"with no twin for {list_text(lone)}, {hidden} that the pitch loop follows cannot be seen")

@@ -2,21 +2,23 @@
 
 import math
 
-from windfdi.core._compiled import Record, Records, record, step
+from windfdi.core._compiled import Record, Records, finite_step, record, step
 from windfdi.decisions._scatter import SCATTER_TEST
 from windfdi.decisions._shift_bank import SHIFT_BANK, clear_shifts
 from windfdi.methods._observer_bank._columns import BLADES
+from windfdi.methods._observer_bank._verdicts import CALM
 from windfdi.residuals._actuator_bank import (
     ACTUATOR_MODELS,
     ACTUATOR_STATES,
     FIRST_FAULT,
     HEALTHY,
+    MIDDLING,
     MODELS,
     SPARE,
     advance_models,
     rest_models,
 )
-from windfdi.residuals._noise_level import NOISE_LEVEL
+from windfdi.residuals._noise_level import NOISE_LEVEL, WARM_ROWS
 from windfdi.residuals._trim import TRIM, correction
 
 # What a blade is held against, from the sharpest to the least demanding.
@@ -40,9 +42,11 @@ BLADE = record(
     caution=float,  # a factor on the variance in the actuator test
     reading=float,  # the mean of its trusted sensors
     fed_back=float,  # the mean of all its sensors
+    earlier_readings=2,
     share=float,  # of one sensor's noise variance that is in `reading`
     is_peer=int,
     peers=int,
+    waiting=int,  # for one of them to settle
     named=int,  # its actuator is
     dropped=int,  # the sensor, 0 or 1, that a fault-tolerant controller would have left out
     old_command=float,
@@ -57,6 +61,8 @@ BLADE = record(
     smooth=float,  # the true angle, for sizing a gain
     motion=float,
     travel=float,
+    pace=float,  # deg/s, the healthy model's fastest of late
+    top_pace=float,
     lagged=float,
     lagged_rate=float,
     models=ACTUATOR_MODELS,
@@ -67,6 +73,7 @@ BLADE = record(
     ages=MODELS,
     scores=MODELS,
     slowness=float,  # the largest of the faulty models' sums
+    earlier_slowness=float,
     top_slowness=float,
     best=int,
     peak=float,
@@ -76,8 +83,14 @@ BLADE = record(
     twin_noise=NOISE_LEVEL,
     twin_bank=SHIFT_BANK,
     twin_variance=float,
+    twin_gap=float,  # their difference, over the last second
+    twin_absorbed=float,  # the part of it that the loop's observer has taken for the blade's own angle
     undecided_since=float,
     lasting=float,  # what is left of a lone sensor's step, while it is `settling`
+    fastest=float,  # deg/s, beyond which a rate limit may act unseen
+    shared_misfit=float,  # seconds lost because all blades left the reference together
+    recent=float,  # residual
+    leapt=int,  # the residual did, in the last few rows
     masked=int,  # a lone sensor's fault that the loop has hidden, by moving the blade
     settling=float,
 )
@@ -101,13 +114,15 @@ def restart(blade: Record, seconds: float) -> None:
 
 
 @step
-def _mean_of_peers(blades: Records, own: int) -> tuple[float, int]:
-    total, count = 0.0, 0
+def _mean_of_peers(blades: Records, own: int) -> tuple[float, int, bool]:
+    """The other sound blades' angle, their number, and whether one of them is still settling."""
+    total, count, unsettled = 0.0, 0, False
     for index in range(BLADES):
         if index != own and blades[index].is_peer:
             total += blades[index].fed_back - blades[index].offset
             count += 1
-    return (total / count if count else math.nan), count
+            unsettled |= blades[index].hold > 0.0 or blades[index].twin_bank.statistic > 1.5 * CALM
+    return (total / count if count else math.nan), count, unsettled
 
 
 @step
@@ -128,10 +143,36 @@ def _fill_terms(blade: Record, before: float, lead: float) -> None:
     blade.lagged += models.angle_old[HEALTHY] * before + models.angle_new[HEALTHY] * angle
     blade.lagged_rate = models.rate_angle[HEALTHY] * lagged + models.rate_rate[HEALTHY] * rate
     blade.lagged_rate += models.rate_old[HEALTHY] * before + models.rate_new[HEALTHY] * angle
+    blade.pace = max(abs(blade.states.rate[HEALTHY]), blade.pace * models.fading[MIDDLING], 1e-6)
+    blade.top_pace = max(blade.top_pace, blade.pace if blade.hold == 0.0 else 0.0)
     terms[0] = lead
     terms[1] = blade.states.rate[HEALTHY] / models.frequency[HEALTHY]
     terms[2] = angle - blade.lagged
     terms[3] = blade.lagged_rate / models.frequency[HEALTHY]
+
+
+@step
+def _deviate_from_peers(blade: Record, mean: float) -> None:
+    """How far each slower actuator would be from the `mean` of the blades."""
+    states, models = blade.states, blade.models
+    # Wiener's factor: only the part of the mean's motion that is not noise leaves a slow blade behind.
+    noise = blade.noise.white * blade.share / BLADES
+    motion = (mean - states.angle[MIDDLING]) ** 2
+    blade.motion += 0.03 * (motion - blade.motion)
+    real = max(1.0 - min(noise / (blade.motion + 1e-12), 3.0 * noise / (motion + 1e-12)), 0.2)
+    for model in range(MODELS):
+        output = models.from_angle[model] * states.angle[model] + models.from_rate[model] * states.rate[model]
+        blade.head_starts[model] *= models.fading[model]
+        blade.deviations[model] = real * (output + (models.from_command[model] - 1.0) * mean) - blade.head_starts[model]
+
+
+@step
+def _was_spike(blade: Record) -> bool:
+    """Whether the last reading stood far from both its neighbours. Nobody knows if the loop saw it too."""
+    before, last, now = blade.earlier_readings[0], blade.earlier_readings[1], blade.fed_back
+    blade.earlier_readings[0], blade.earlier_readings[1] = last, now
+    known = blade.reference == LOOP and blade.noise.rows > WARM_ROWS
+    return bool(known and (last - before) * (last - now) > 100.0 * blade.noise.white + 1.0)
 
 
 @step
@@ -140,16 +181,16 @@ def predict_blade(blades: Records, index: int, clock: Record, command: float, ro
     blade = blades[index]
     states, models = blade.states, blade.models
     reading, peers = blade.reading - blade.offset, math.nan
-    blade.shape = blade.share
+    blade.shape, blade.waiting = blade.share, 0
     if blade.reference == PEERS:
-        peers, count = _mean_of_peers(blades, index)
+        peers, count, blade.waiting = _mean_of_peers(blades, index)
         # The mean of all blades is independent of their differences, so its noise cannot feign a slow blade.
         command = (count * peers + reading) / (count + 1.0)
-        if count != blade.peers:  # the evidence so far leaned on a blade that has since been named
+        if blade.waiting or count != blade.peers:  # the evidence so far leaned on a blade that is not sound
             blade.peers = count
             pause(blade, 0.0)
         blade.shape += (0.5 if blade.sensors == 2 else 1.0) / max(count, 1)
-    if clock.gap or not math.isfinite(command + reading):
+    if _was_spike(blade) or clock.gap or not math.isfinite(command + reading):
         restart(blade, max(1.0, 2.0 * clock.step))
         return False
     if blade.anchored == 0.0:
@@ -161,22 +202,17 @@ def predict_blade(blades: Records, index: int, clock: Record, command: float, ro
     if blade.reference == LOOP:
         _follow_loop(blade)
         blade.old_error = command - blade.fed_back + blade.offset
-        kept = row[2 * index + 1 - blade.dropped] - blade.offset
+        kept = row[2 * index + (blade.dropped == 0)] - blade.offset
         blade.old_spare_error = command - kept if math.isfinite(kept) else blade.old_error
         blade.travel += states.angle[HEALTHY] - before
     else:
         advance_models(states, models, blade.old_command, command, 0.0)
     angle = states.angle[HEALTHY]
-    if blade.reference == PEERS:
-        blade.motion += max(1.0 / blade.anchored, 0.02) * ((command - blade.old_command) ** 2 - blade.motion)
-        # Wiener's factor: only the part of the mean's motion that is not noise moves a slow blade.
-        noise = 2.0 * blade.noise.white * blade.share / BLADES
-        real = min(max(1.0 - noise / (blade.motion + 1e-12), 0.2), 1.0)
+    if blade.hold > 0.0 and not blade.named and blade.reference != PEERS:
         for model in range(MODELS):
-            output = models.from_angle[model] * states.angle[model] + models.from_rate[model] * states.rate[model]
-            blade.head_starts[model] *= models.fading[model]
-            output += (models.from_command[model] - 1.0) * command
-            blade.deviations[model] = real * output - blade.head_starts[model]
+            states.angle[model], states.rate[model] = angle, states.rate[HEALTHY]
+    if blade.reference == PEERS:
+        _deviate_from_peers(blade, command)
         _fill_terms(blade, before, command - angle)
         angle = peers
     else:
@@ -189,8 +225,8 @@ def predict_blade(blades: Records, index: int, clock: Record, command: float, ro
     return True
 
 
-@step
-def anchor(blade: Record, clock: Record, known_error: float) -> None:
+@finite_step
+def anchor(blade: Record, clock: Record, known_error: float, difference: float) -> None:
     """Pull the loop's models towards the reading, which is off by `known_error`."""
     # While the actuator is faulty no model is exact, and the healthy one must be ready for the fault's end.
     gain = max(1.0 / blade.anchored, min(clock.step / (0.5 if blade.named else _MEMORY), 0.5))
@@ -201,10 +237,11 @@ def anchor(blade: Record, clock: Record, known_error: float) -> None:
     for model in range(MODELS):
         blade.states.angle[model] += gain * (error - blade.deviations[model])
     blade.lagged += gain * error
+    blade.twin_absorbed += gain * (difference - blade.twin_absorbed)
     blade.travel -= gain * blade.travel
 
 
-@step
+@finite_step
 def weigh_models(blade: Record, clock: Record) -> None:
     """A CUSUM of each model's log-likelihood ratio against the healthy one.
 
@@ -230,10 +267,14 @@ def weigh_models(blade: Record, clock: Record) -> None:
         states.angle[model] = angle if spent & by_state else states.angle[model]
         states.rate[model] = rate if spent & by_state else states.rate[model]
         blade.head_starts[model] += deviation if spent & by_output else 0.0
-    best = FIRST_FAULT
-    worth = blade.scores if named else sums
+    slowness = 0.0
     for model in range(FIRST_FAULT, MODELS):
-        if worth[model] > worth[best]:
-            best = model
-    blade.best, blade.slowness = best, max(sums[best], 0.0)
+        slowness = sums[model] if sums[model] > slowness else slowness
+    blade.slowness = slowness
+    if named or slowness > CALM:
+        blade.best = FIRST_FAULT
+        worth = blade.scores if named else sums
+        for model in range(FIRST_FAULT, MODELS):
+            if worth[model] > worth[blade.best]:
+                blade.best = model
     blade.top_slowness = max(blade.top_slowness, blade.slowness)

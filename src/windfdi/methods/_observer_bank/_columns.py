@@ -23,6 +23,7 @@ class Columns:
         commands = [_first(layout, f"pitch_ref_{blade + 1}", "pitch_ref") for blade in range(BLADES)]
         self.signals = [*sensors, _first(layout, "torque_ref"), *commands]
         self.components = [*sensors, "converter", *actuators]
+        self.blades = [blade for blade in range(BLADES) if self.blade_sensors(blade)]
 
     def has(self, column: int) -> bool:
         return bool(self.signals[column])
@@ -32,10 +33,6 @@ class Columns:
 
     def blade_sensors(self, blade: int) -> list[str]:
         return self.named(PITCH + 2 * blade, PITCH + 2 * blade + 1)
-
-    @property
-    def blades(self) -> list[int]:
-        return [blade for blade in range(BLADES) if self.blade_sensors(blade)]
 
     @property
     def has_implied_speed(self) -> bool:

@@ -16,12 +16,13 @@ from windfdi.methods._observer_bank._verdicts import (
     STUCK,
     accuse,
     acquit,
+    expected_error,
     first_size,
     follow,
     margin,
 )
 from windfdi.residuals._noise_level import NOISE_LEVEL, WARM_ROWS, learn_noise, variance_of
-from windfdi.residuals._trim import TRIM, correction, learn_trim
+from windfdi.residuals._trim import TRIM, correction, is_due, learn_trim
 
 SPEEDS = 5  # numbered from ROTOR
 IMPLIED = POWER - ROTOR
@@ -34,6 +35,7 @@ SPEED = record(
     tolerance=float,  # the healthy error, as a share of the speed
     variance=float,  # of its own noise, over `shape`
     shape=float,  # how that varies with the operating point
+    sharpness=float,  # one over the root of `shape`
     value=float,
     weight=float,
     error=float,
@@ -42,6 +44,7 @@ SPEED = record(
     slack=float,  # the healthy error, in deviations
     recent=float,  # its own last few values
     jump=float,  # evidence that it, and not the others, jumped when they parted
+    trend=float,
     run=float,
     own=NOISE_LEVEL,
     noise=NOISE_LEVEL,
@@ -57,6 +60,7 @@ SPEED = record(
 DRIVE = record(
     has_torque=int,
     has_command=int,
+    has_pitch_command=int,
     calibrating=int,
     excluded=int,  # a bit for each sensor that is left out
     speed=float,
@@ -64,6 +68,9 @@ DRIVE = record(
     top_torque=float,
     smooth_torque=float,
     shock=float,  # a recent step in torque, as a share of the top torque
+    brisk_speed=float,
+    steady_speed=float,
+    commotion=float,  # further healthy error while the speed swings far, as a share of each value
     undecided_since=float,
     retention=float,  # of the converter's model, over one step
     command=float,
@@ -101,24 +108,32 @@ def _predict_torque(drive: Record, clock: Record, command: float) -> None:
 
 
 @step
+def _highest(top: float, value: float, clock: Record) -> float:
+    """The highest value of the last few hours. One wild reading raises it by little."""
+    return max(top * (1.0 - 1e-4 * clock.step), min(value, 1.5 * top) if top > 0.0 else value, 1e-9)
+
+
+@step
 def _read_speeds(speeds: Records, drive: Record, verdicts: Records, clock: Record, row: Records) -> None:
     torque = row[TORQUE] if drive.has_torque else drive.torque if drive.hold == 0.0 else math.nan
     if verdicts[TORQUE].kind != NONE:
         torque = math.nan
+    drive.shock = max(drive.shock * (1.0 - 0.15 * clock.step), 1e-9)
     load = torque if math.isfinite(torque) else row[TORQUE_REF]
     if math.isfinite(load):
         if drive.top_torque == 0.0:
             drive.smooth_torque = load
-        drive.top_torque = max(drive.top_torque * (1.0 - 1e-4 * clock.step), abs(load), 1e-9)
+        drive.top_torque = _highest(drive.top_torque, abs(load), clock)
         drive.smooth_torque += min(5.0 * clock.step, 0.7) * (load - drive.smooth_torque)
         step_share = abs(load - drive.smooth_torque) / drive.top_torque
-        drive.shock = max(drive.shock * (1.0 - 0.1 * clock.step), step_share, 1e-9)
+        drive.shock = max(drive.shock, min(step_share, 1.0))
     for index in range(SPEEDS):
         speed, reading = speeds[index], row[ROTOR + index]
-        speed.shape = 1.0
+        speed.shape = speed.sharpness = 1.0
         if index == IMPLIED:
             reading = reading / torque if torque > 0.02 * drive.top_torque else math.nan
-            speed.shape = (max(drive.speed, 1.0) / torque) ** 2
+            speed.sharpness = torque / max(drive.speed, 1.0)
+            speed.shape = 1.0 / speed.sharpness**2
         speed.value = reading * speed.scale
         if drive.calibrating and reading > 0.0 and verdicts[ROTOR + index].kind == NONE:
             _tally(speed, reading, speeds, verdicts, row)
@@ -145,17 +160,28 @@ def _blamed(drive: Record, index: int) -> int:
 
 
 @step
-def _watch_own_past(speed: Record, clock: Record, floor: float) -> float:
-    """The reading's departure from its own last few values, in deviations."""
+def _watch_own_past(speed: Record, clock: Record, floor: float) -> None:
+    """Follow the reading with an alpha-beta filter, in whose errors a jump shows."""
     if clock.gap or not math.isfinite(speed.recent):
-        speed.recent = speed.value
+        speed.recent, speed.trend = speed.value, 0.0
     departure = speed.value - speed.recent
-    deviation = math.sqrt(variance_of(speed.own) * speed.shape + floor)
-    speed.recent += 0.3 * departure
-    learn_noise(speed.own, departure / math.sqrt(speed.shape), floor / speed.shape, True)
+    speed.trend += 0.06 * departure
+    speed.recent += 0.35 * departure + speed.trend
+    speed.run = 0.55 * speed.run + departure
+    learn_noise(speed.own, departure * speed.sharpness, floor * speed.sharpness**2, True)
     if speed.noise.rows == 0.0:
-        speed.variance = speed.own.white / 1.3  # what this smoothing adds to white noise
-    return departure / deviation
+        speed.variance = speed.own.white / 1.5  # what the filter adds to white noise
+
+
+@step
+def _watch_commotion(drive: Record, clock: Record) -> None:
+    """A speed that changes by over 2 % in two seconds winds the shaft up, and takes the converter off its model."""
+    if clock.gap or drive.steady_speed == 0.0:
+        drive.brisk_speed = drive.steady_speed = drive.speed
+    drive.brisk_speed += min(4.0 * clock.step, 0.5) * (drive.speed - drive.brisk_speed)
+    drive.steady_speed += min(0.5 * clock.step, 0.25) * (drive.speed - drive.steady_speed)
+    swing = abs(drive.brisk_speed - drive.steady_speed) / (drive.top_speed + 1e-9)
+    drive.commotion = max(0.2 * (swing - 0.02), drive.commotion * (1.0 - 0.3 * clock.step), 1e-9)
 
 
 @step
@@ -172,8 +198,10 @@ def _compare_speeds(speeds: Records, drive: Record, verdicts: Records, clock: Re
         speed.error = math.nan
         if not math.isfinite(speed.value):
             speed.recent = math.nan
+            if speed.bank.statistic > CALM:
+                clear_shifts(speed.bank)
             continue
-        speed.run = 0.7 * speed.run + _watch_own_past(speed, clock, floor)
+        _watch_own_past(speed, clock, floor)
         speed.error_variance = speed.variance * speed.shape + floor + (twist if index < _FIRST_GENERATOR else 0.0)
         excluded = verdicts[ROTOR + index].excluded or verdicts[_blamed(drive, index)].excluded
         if speed.own.rows > WARM_ROWS and not excluded:
@@ -186,10 +214,11 @@ def _compare_speeds(speeds: Records, drive: Record, verdicts: Records, clock: Re
     if trusted == 0:
         return
     drive.speed = abs(weighted / total)
-    drive.top_speed = max(drive.top_speed * (1.0 - 1e-4 * clock.step), drive.speed)
+    drive.top_speed = _highest(drive.top_speed, drive.speed, clock)
+    _watch_commotion(drive, clock)
     if drive.speed < 0.1 * drive.top_speed:
         return
-    calm = True
+    calm = drive.commotion < _FLOOR
     for index in range(SPEEDS):
         calm &= speeds[index].bank.statistic < CALM
     for index in range(SPEEDS):
@@ -201,29 +230,31 @@ def _compare_speeds(speeds: Records, drive: Record, verdicts: Records, clock: Re
         speed.error_variance += max(scatter - speed.weight**2 * speed.error_variance, 0.0) / others**2
         speed.usual_variance = speed.error_variance - twist * (index < _FIRST_GENERATOR)
         if speed.weight > 0.0:
-            tolerance = speed.tolerance + (leeway - speed.weight * speed.tolerance) / others
-            _test_speed(speed, tolerance * max(drive.speed, 0.3 * drive.top_speed), calm)
+            tolerance = drive.commotion + speed.tolerance + (leeway - speed.weight * speed.tolerance) / others
+            _test_speed(speed, tolerance * max(drive.speed, 0.3 * drive.top_speed), floor, calm)
             verdicts[_blamed(drive, index)].tested += speed.noise.rows > WARM_ROWS
 
 
 @step
-def _test_speed(speed: Record, tolerance: float, calm: bool) -> None:
-    value = speed.error / math.sqrt(speed.error_variance)
+def _test_speed(speed: Record, tolerance: float, floor: float, calm: bool) -> None:
     noise = speed.noise
-    change = 0.5 * (value - noise.previous) ** 2
+    inflation = max(variance_of(noise), 1.0)
+    per_deviation = 1.0 / math.sqrt(speed.error_variance)
+    value = speed.error * per_deviation
     # Each noise variance moves until its error has unit variance, which is the maximum-likelihood split.
-    speed.variance *= 1.0 + max(2.0 / (noise.rows + 30.0), 3e-4) * (min(change, 12.0) - 1.0)
+    gain = max(noise.caution / 15.0, 3e-4) if noise.rows > WARM_ROWS else 0.03
+    speed.variance *= 1.0 + gain * (min(0.5 * (value - noise.previous) ** 2, 12.0) - 1.0)
     speed.variance = max(speed.variance, 1e-4 * speed.own.white)
     learn_noise(noise, value, 1.0, calm)
     if noise.rows <= WARM_ROWS:
         return
-    inflation = max(variance_of(noise), 1.0)
+    per_deviation /= math.sqrt(inflation)
     speed.error_variance *= inflation
-    speed.slack = tolerance / math.sqrt(speed.error_variance)
-    statistic = watch_shift(speed.bank, value / math.sqrt(inflation), speed.slack)
-    # `run` is the matched filter for a step in the reading; white noise gives it a variance of about one.
-    jump = 0.5 * speed.run**2 if speed.run * speed.error > 0.0 else 0.0
-    speed.jump = max(speed.jump, jump) if statistic > 4.0 else jump
+    speed.slack = tolerance * per_deviation
+    if watch_shift(speed.bank, speed.error * per_deviation, speed.slack) < 3.0:
+        speed.jump = 0.0
+    elif speed.run * speed.error > 0.0:  # `run` is the matched filter for a step in the reading
+        speed.jump = max(speed.jump, 0.5 * speed.run**2 / (variance_of(speed.own) * speed.shape + floor))
 
 
 @step
@@ -237,21 +268,26 @@ def _clear_speeds(speeds: Records, drive: Record) -> None:
 @step
 def _name_speed(speeds: Records, drive: Record, verdicts: Records, clock: Record) -> None:
     """Name the speed whose fault best explains the disagreement, once it clearly leads."""
-    first = second = NOBODY
-    best = runner_up = 0.0
     alarmed = False
+    for index in range(SPEEDS):
+        alarmed |= speeds[index].bank.statistic > (clock.rotor_level if index < _FIRST_GENERATOR else clock.level)
+    if not alarmed:
+        drive.undecided_since = math.inf
+        return
+    first = second = NOBODY
+    best = runner_up = -math.inf
     for index in range(SPEEDS):
         speed = speeds[index]
         if speed.weight == 0.0 or not math.isfinite(speed.error):
             continue
-        alarmed |= speed.bank.statistic > (clock.rotor_level if index < _FIRST_GENERATOR else clock.level)
         score = speed.bank.statistic + speed.jump + min(verdicts[ROTOR + index].standstill.evidence, 30.0)
+        # An error that is large against a reading's own noise would have shown as a jump, unless it crept in.
+        score -= 4.0 * (speed.error_variance > 25.0 * speed.own.white * speed.shape and speed.jump < CALM)
         if first == NOBODY or score > best:
             first, second, best, runner_up = index, first, score, best
         elif second == NOBODY or score > runner_up:
             second, runner_up = index, score
-    if not alarmed or second == NOBODY:
-        drive.undecided_since = math.inf
+    if second == NOBODY:
         return
     speed, verdict = speeds[first], verdicts[_blamed(drive, first)]
     if speed.bank.statistic < CALM or (first == IMPLIED and drive.bank.statistic > CALM and drive.blame > 0.0):
@@ -268,11 +304,12 @@ def _name_speed(speeds: Records, drive: Record, verdicts: Records, clock: Record
                 acquit(other, clock, clock.time)
     if not clear and clock.time - drive.undecided_since < clock.patience:
         return
-    accuse(verdict, clock, BIAS, age, NOBODY if clear else _blamed(drive, second))
+    fresh = accuse(verdict, clock, BIAS, age, NOBODY if clear else _blamed(drive, second))
     unit = _unit(speed, drive, first)
     mean *= math.sqrt(speed.error_variance)
     true = speed.value - speed.error
-    first_size(verdict, mean * unit, speed.error * unit, age, true * unit, speed.error_variance * unit**2)
+    if fresh:
+        first_size(verdict, mean * unit, speed.error * unit, age, true * unit, speed.error_variance * unit**2)
     if clear:
         _clear_speeds(speeds, drive)
         if first == IMPLIED and not (drive.has_torque and drive.has_command):
@@ -284,7 +321,7 @@ def _unit(speed: Record, drive: Record, index: int) -> float:
     """What one rad/s of generator speed is in the unit of the blamed component."""
     if index != IMPLIED:
         return 1.0 / speed.scale
-    torque = max(drive.speed, 1.0) / math.sqrt(speed.shape)
+    torque = max(drive.speed, 1.0) * speed.sharpness
     return torque / speed.scale if drive.has_torque else torque / drive.speed
 
 
@@ -307,6 +344,8 @@ def _follow_speeds(speeds: Records, drive: Record, verdicts: Records, clock: Rec
         variance = speed.error_variance * (max(variance_of(speed.noise), 1.0) if verdict.excluded else 1.0)
         variance = (variance + (speed.tolerance * drive.speed) ** 2) * unit**2
         share = min(speed.variance * speed.shape / speed.usual_variance, 1.0) + 1e-9
+        # The others' noise is in both the error and the true value, which would feign a gain below one.
+        true += (1.0 - share) * (speed.error * unit - expected_error(verdict, true, clock.time))
         if follow(
             verdict, clock, speed.error * unit, true, variance, usual, share, _GAIN_ODDS * (index != IMPLIED) - 1
         ):
@@ -330,14 +369,14 @@ def _watch_torque(drive: Record, implied: Record, verdicts: Records, clock: Reco
         variance += (drive.tolerance * scale) ** 2
         follow(verdict, clock, error, drive.torque, variance, drive.noise.white, 1.0, -2.0)
         return
-    calm = drive.bank.statistic < CALM
+    calm = drive.bank.statistic < CALM and drive.commotion < _FLOOR
     learn_noise(drive.noise, error, floor, calm)
     if drive.noise.rows <= WARM_ROWS:
         return
-    if calm:
+    if calm and is_due(drive.trim):
         learn_trim(drive.trim, error, variance)
     deviation = math.sqrt(variance)
-    slack = drive.tolerance * scale / deviation
+    slack = (drive.tolerance + drive.commotion) * scale / deviation
     converter.statistic = sensor.statistic = watch_shift(drive.bank, error / deviation, slack)
     converter.tested += 1
     sensor.tested += 1
@@ -348,7 +387,7 @@ def _watch_torque(drive: Record, implied: Record, verdicts: Records, clock: Reco
             drive.implied_offset += 0.005 * (implied.error - drive.implied_offset)
         return
     mean, age = likeliest_shift(drive.bank, slack)
-    size = error if abs(error - mean * deviation) > 3.0 * deviation else mean * deviation
+    size = error if age < 5.0 and abs(error - mean * deviation) > 3.0 * deviation else mean * deviation
     if witnessed:
         shift = -drive.speed * size / reading  # of the implied speed, if the sensor is wrong
         drive.blame += shift * (implied.error - drive.implied_offset - shift / 2) / implied.error_variance

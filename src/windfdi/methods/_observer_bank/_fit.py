@@ -16,7 +16,7 @@ from windfdi.methods._base import Method
 from windfdi.methods._observer_bank import _identify, _shaft
 from windfdi.methods._observer_bank._blades import COMMAND, LOOP, PEERS, REFERENCES
 from windfdi.methods._observer_bank._columns import GENERATOR, PITCH_REF, POWER, ROTOR, TORQUE, TORQUE_REF, Columns
-from windfdi.methods._observer_bank._parameters import LOOSE, TIGHT, noise_levels, nominal_blade
+from windfdi.methods._observer_bank._parameters import LOOSE, SLOW_STEP, TIGHT, noise_levels, nominal_blade
 from windfdi.methods._observer_bank._watch import Watch
 
 _FEWEST_ROWS = 200
@@ -34,6 +34,7 @@ def fit_turbine(method: Method, tracks: Sequence[Track]) -> Tree:
     rows = track.stack(columns.signals)
     rows[~np.isfinite(rows)] = np.nan
     learned = {"step": step, "blades": _fit_blades(turbine, columns, track.time, rows, step), "noise": {}}
+    learned["pitch_rate_seen"] = math.inf
     learned |= _fit_drive(turbine, columns, track.time, rows, step)
     return _make_room(method, learned, columns, track)
 
@@ -100,27 +101,23 @@ def _fit_drive(turbine: Turbine, columns: Columns, time: Array, rows: Array, ste
     shown = rows[:, TORQUE]
     if not columns.has(TORQUE) and found["generator_efficiency"]:
         shown = rows[:, POWER] / (found["generator_efficiency"] * np.where(speed > 0, speed, np.nan))
-    if len(logged := _identify.liveliest(time, np.column_stack([rows[:, TORQUE_REF], shown]), step)):
+    logged = _identify.liveliest(time, np.column_stack([rows[:, TORQUE_REF], shown]), step)
+    if len(logged) and step <= SLOW_STEP:
         found["converter_rate"] = _identify.fit_converter(logged, step)
     return found | {"shaft_frequency": _fit_shaft(turbine, columns, time, rows, step, found)}
 
 
 def _fit_shaft(turbine: Turbine, columns: Columns, time: Array, rows: Array, step: float, found: Tree) -> float | None:
     length = round(_shaft.BLOCK_SECONDS / step)
-    if not 64 <= length <= _shaft.MOST_ROWS:
+    if not (64 <= length <= _shaft.MOST_ROWS and columns.has(TORQUE_REF) and found["generator_efficiency"]):
         return None
-    sharp = bool(columns.has(TORQUE_REF) and found["generator_efficiency"])
-    used = [POWER if sharp else GENERATOR + 1, TORQUE_REF if columns.has(TORQUE_REF) else TORQUE]
-    blocks = _identify.pieces(time, rows[:, used + [PITCH_REF] * columns.has(PITCH_REF)], step, length)
-    if not columns.has(PITCH_REF):
-        blocks = np.concatenate([blocks, np.full((len(blocks), length, 1), np.nan)], axis=2)
-    if columns.has(TORQUE_REF):
-        blocks[:, :, _shaft.LOAD] = _identify.converter_output(blocks[:, :, _shaft.LOAD], step, found["converter_rate"])
-    if sharp:
-        blocks = blocks[blocks[:, :, _shaft.LOAD].min(axis=1) > 0]
-        blocks[:, :, _shaft.SPEED] /= found["generator_efficiency"] * blocks[:, :, _shaft.LOAD]
+    pitch = rows[:, PITCH_REF] if columns.has(PITCH_REF) else np.zeros(len(rows))
+    blocks = _identify.pieces(time, np.column_stack([rows[:, POWER], rows[:, TORQUE_REF], pitch]), step, length)
+    blocks = blocks[blocks[:, :, _shaft.LOAD].min(axis=1) > 0]
+    blocks[:, :, _shaft.LOAD] = _identify.converter_output(blocks[:, :, _shaft.LOAD], step, found["converter_rate"])
+    blocks[:, :, _shaft.SPEED] /= found["generator_efficiency"] * blocks[:, :, _shaft.LOAD]
     ratio = found["gear_ratio"] or turbine.gear_ratio
-    return _identify.fit_shaft(blocks[:, 20:], step, _shaft.nominal_frequency(turbine), ratio, sharp)
+    return _identify.fit_shaft(blocks[:, 20:].copy(), step, _shaft.nominal_frequency(turbine), ratio)
 
 
 def _rehearse(method: Method, learned: Tree, track: Track) -> Tree:
@@ -152,6 +149,9 @@ def _restless(state: Tree, rows: int) -> list[str]:
 
 def _make_room(method: Method, learned: Tree, columns: Columns, track: Track) -> Tree:
     least, most = TIGHT | {_CAUTION: 1.0}, LOOSE | {_CAUTION: 4.0}
+    if learned["gear_ratio"] and abs(learned["gear_ratio"] / load_turbine().gear_ratio - 1) > 0.005:
+        # Another machine altogether: its losses and its shaft hold more than one log shows.
+        least |= {name: 3 * TIGHT[name] for name in ("rotor", "power", "torque")}
     room = dict(least)
 
     def settings() -> Tree:
@@ -175,4 +175,6 @@ def _make_room(method: Method, learned: Tree, columns: Columns, track: Track) ->
         for name, level in noise_levels(state, columns)
         if level.rows >= _FEWEST_ROWS / 2
     }
-    return learned | settings() | {"noise": noise}
+    # No rate limit acted in the log, so there is none below this; nor has any turbine one below 7°/s.
+    rate = max(1.05 * float(state["blades"]["top_pace"].max()), 7.0)
+    return learned | settings() | {"noise": noise, "pitch_rate_seen": rate}

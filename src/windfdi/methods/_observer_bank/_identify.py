@@ -17,6 +17,7 @@ from windfdi.core._turbines import Turbine
 from windfdi.core._types import Array, Tree
 from windfdi.methods._observer_bank import _shaft
 from windfdi.residuals._actuator_bank import discretise
+from windfdi.residuals._shaft_mode import new_memory
 
 _MOST_ROWS = 100_000  # more would sharpen nothing that matters
 _PIECE_ROWS = 4000
@@ -119,23 +120,23 @@ def fit_ratio(upper: Array, lower: Array) -> float | None:
     return float(upper[usual].sum() / lower[usual].sum())
 
 
-def fit_shaft(blocks: Array, step: float, nominal: float, gear_ratio: float, sharp: bool) -> float | None:
+def fit_shaft(blocks: Array, step: float, nominal: float, gear_ratio: float) -> float | None:
     """The torsional mode in rad/s, if most blocks agree on it: near the nominal one, or at the spectrum's peak."""
     if len(blocks) < 4:
         return None
-    blocks = blocks[:: max(len(blocks) // 60, 1)]
     hertz, power = welch(np.diff(blocks[:, :, _shaft.SPEED]), 1 / step, nperseg=blocks.shape[1] - 1)
     peak = 2 * math.pi * hertz[np.argmax(np.median(power, axis=0) * (hertz > 1))]
-    for near in (peak, nominal):
+    for near in (nominal, peak):
         for _ in range(3):
             if not _shaft.shows_mode(step, near):
                 break
-            estimates = np.array([_shaft.measure(block, step, near, gear_ratio, sharp) for block in blocks])
+            memory = new_memory()
+            estimates = np.array([_shaft.measure(block, step, near, gear_ratio, memory) for block in blocks])
             frequencies = estimates[estimates[:, 1] > 0, 0]
             if len(frequencies) < max(4, len(blocks) / 3):
                 break
             near = float(np.median(frequencies))
         else:
-            if np.median(np.abs(frequencies / near - 1)) < 0.005:
+            if np.median(np.abs(frequencies / near - 1)) < 0.008:
                 return near
     return None

@@ -12,28 +12,23 @@ from windfdi.core._types import Array
 from windfdi.methods._observer_bank._columns import (
     COMPONENTS,
     CONVERTER,
-    GENERATOR,
     PITCH_REF,
     POWER,
     SENSORS,
-    TORQUE,
 )
 from windfdi.methods._observer_bank._drive import IMPLIED, watch_drive
 from windfdi.methods._observer_bank._pitch import watch_pitch
 from windfdi.methods._observer_bank._shaft import ANGLE, LOAD, SPEED
-from windfdi.methods._observer_bank._verdicts import NONE, watch_readings
+from windfdi.methods._observer_bank._verdicts import NONE, shown_statistic, watch_readings
+from windfdi.residuals._actuator_bank import MODELS
 
 
 @step
 def _note_for_shaft(line: Array, speeds: Records, drive: Record, verdicts: Records, clock: Record, row: Array) -> None:
-    """The row's sharpest speed that is free of the controller's own sensor noise, and the shaft's inputs."""
-    line[LOAD] = drive.torque if drive.has_command else row[TORQUE]
-    line[ANGLE] = row[PITCH_REF]
-    if drive.has_command and speeds[IMPLIED].scale > 0.0 and verdicts[POWER].kind == NONE:
-        line[SPEED] = speeds[IMPLIED].scale * row[POWER] / drive.torque
-    else:
-        line[SPEED] = row[GENERATOR + 1] if verdicts[GENERATOR + 1].kind == NONE else math.nan
-    if clock.gap or drive.hold > 0.0 or verdicts[CONVERTER].changed or verdicts[POWER].changed:
+    """The speed that power implies, a hundred times sharper than a sensor's, and the shaft's inputs."""
+    line[SPEED] = speeds[IMPLIED].scale * row[POWER] / drive.torque
+    line[LOAD], line[ANGLE] = drive.torque, row[PITCH_REF] if drive.has_pitch_command else 0.0
+    if clock.gap or drive.hold > 0.0 or verdicts[CONVERTER].changed or verdicts[POWER].kind != NONE:
         line[SPEED] = math.nan
 
 
@@ -56,6 +51,8 @@ def advance(
     `traces` gets each component's statistic and each sensor's prediction, unless it is empty.
     """
     clock, drive = clocks[0], drives[0]
+    for blade in range(len(blades)):  # the one index that comes from a checkpoint
+        blades[blade].best %= MODELS
     for index in range(first, len(time)):
         row = rows[index]
         line = block[clock.rows % len(block)]
@@ -70,7 +67,7 @@ def advance(
         clock.rows += 1
         if len(traces):
             for component in range(COMPONENTS):
-                traces[index, component] = verdicts[component].statistic
+                traces[index, component] = shown_statistic(verdicts[component], clock.level)
             for sensor in range(SENSORS):
                 traces[index, COMPONENTS + sensor] = verdicts[sensor].prediction
         if clock.news or clock.rows >= clock.next_review:

@@ -26,6 +26,7 @@ from windfdi.residuals._actuator_bank import design_models
 from windfdi.residuals._trim import start_trim
 
 CONTROLLER_STEP = 0.01  # s, of the nominal turbine
+SLOW_STEP = 0.06  # s: beyond it a converter settles between two rows
 FIRST_REVIEW = 32  # rows
 YEAR = 365.25 * 86400
 
@@ -34,9 +35,9 @@ YEAR = 365.25 * 86400
 TIGHT = {"pitch": 0.02, "pitch_twins": 0.02, "rotor": 5e-4, "generator": 5e-4, "power": 5e-4, "torque": 3e-4}
 LOOSE = {"pitch": 0.25, "pitch_twins": 0.15, "rotor": 3e-3, "generator": 2e-3, "power": 0.05, "torque": 0.02}
 
-# The rotor's sensors are by far the noisiest, so most of the budget goes where it buys the most time.
-_ROTOR_SHARE = 0.3
-_OTHER_SHARE = (1 - 2 * _ROTOR_SHARE) / 20
+# The budget goes where it buys the most time: to the two noisy rotor sensors, and to the shaft.
+_ROTOR_SHARE, SHAFT_SHARE = 0.27, 0.3
+_OTHER_SHARE = (1 - 2 * _ROTOR_SHARE - SHAFT_SHARE) / 12
 _REMEMBERED_ROWS = 300.0  # how much a fitted noise level counts against what the new rows show
 
 
@@ -105,7 +106,7 @@ def start_state(turbine: Turbine, columns: Columns, step: float, false_alarms: f
     clock, per_row = editable(state["clock"])[0], min(false_alarms * step / YEAR, 1e-4)
     clock.time, clock.step, clock.next_review = -math.inf, step, FIRST_REVIEW
     clock.level, clock.rotor_level = shift_level(per_row * _OTHER_SHARE), shift_level(per_row * _ROTOR_SHARE)
-    clock.patience = max(5.0, 10 * step)
+    clock.patience = max(5.0, 20 * step)
     verdicts = state["verdicts"]
     verdicts["rival"], verdicts["prediction"], verdicts["detected"] = NOBODY, np.nan, -np.inf
     verdicts["end"] = -np.inf
@@ -132,17 +133,26 @@ def _start_blades(state: Tree, turbine: Turbine, columns: Columns, step: float, 
             usable = same_log and (fitted["reference"] == REFERENCES[PEERS] or columns.has(PITCH_REF + index))
             blade |= {name: fitted[name] for name in (blade if usable else ("frequency", "damping", "twin_offset"))}
         blades[index].sensors = len(columns.blade_sensors(index))
+        # With other blades to compare, a rate limit shows in all of them. Alone, assume a usual one.
+        blades[index].fastest = known.get("pitch_rate_seen") or (math.inf if len(columns.blades) > 1 else 10.0)
         set_blade(blades[index], blade, step)
 
 
 def _start_drive(state: Tree, turbine: Turbine, columns: Columns, step: float, known: Tree) -> None:
     drive, speeds = editable(state["drive"])[0], state["speeds"]
     drive.has_torque, drive.has_command = columns.has(TORQUE), columns.has(TORQUE_REF)
-    drive.retention = math.exp(-known.get("converter_rate", turbine.converter_rate) * step)
+    drive.has_pitch_command = columns.has(PITCH_REF)
+    rate = known.get("converter_rate", turbine.converter_rate)
+    drive.retention = math.exp(-rate * step)
     # In a slow log a step of the command may fall anywhere between two rows.
     drive.mistrust = 0.02 if step < 1.25 * CONTROLLER_STEP else 0.2
     drive.modelled, drive.torque, drive.undecided_since = math.nan, math.nan, math.inf
     start_trim(drive.trim, 0.5, 1.5)
+    if step > SLOW_STEP:
+        # Learned weights would smooth the aliased command, and then trail every ramp. The lag is known well enough.
+        start_trim(drive.trim, 0.0, 1.0)
+        drive.retention = 0.0
+        drive.trim.weights[0] = 1 - min((1 / rate + CONTROLLER_STEP / 2) / step, 1.0)
     speeds["recent"] = math.nan
     speeds["scale"] = [math.nan, math.nan, 1.0, 1.0, math.nan]
     if not columns.has(ROTOR + 2):  # the rotor's twins have only each other

@@ -11,9 +11,11 @@ from windfdi.methods._observer_bank._blades import PEERS, REFERENCES
 from windfdi.methods._observer_bank._columns import ROTOR, Columns
 from windfdi.methods._observer_bank._drive import IMPLIED
 from windfdi.methods._observer_bank._parameters import LOOSE, TIGHT, nominal_blade, set_blade, set_tolerances
+from windfdi.methods._observer_bank._shaft import BLOCK_SECONDS
 
 _FEWEST_ROWS = 25
 _ENOUGH_ROWS = 6000
+_MISFIT_REVIEWS = 4  # in a row: longer than a rate limit acts
 _MEMBERS = {"gear_ratio": slice(0, 2), "generator_efficiency": slice(IMPLIED, IMPLIED + 1)}
 _TOLERANCE = {"gear_ratio": "rotor", "generator_efficiency": "power"}
 
@@ -58,20 +60,23 @@ def calibrate(state: Tree, turbine: Turbine, unknown: list[str], tolerances: Tre
 
 def review_pitch(state: Tree, turbine: Turbine, columns: Columns, step: float) -> None:
     """Fall back on a less demanding reference if no blade follows its own. One blade's fault cannot cause that."""
-    blades, level = state["blades"][columns.blades], state["clock"]["level"][0]
-    if not len(blades) or blades["reference"].min() == PEERS or (len(blades) == 1 and state["clock"]["rows"][0] > 512):
+    blades = state["blades"]
+    first = blades[columns.blades[0]]
+    if first["reference"] == PEERS:
         return
-    noise = blades["noise"]
-    restless = (np.maximum(blades["slowness"], blades["bank"]["statistic"]) > level) & (len(blades) > 1)
-    misfit = (restless | (noise["slow"] > 4 * noise["white"] + 1e-3)) & (noise["rows"] > 60)
-    state["misfits"] = state["misfits"] + 1 if misfit.all() else 0
-    if state["misfits"] < 2:
+    misfit = first["shared_misfit"] > 0.4 * BLOCK_SECONDS
+    blades["shared_misfit"] = 0.0
+    if first["noise"]["slow"] > 4 * first["noise"]["white"] + 1e-3:
+        noise = blades["noise"][columns.blades]
+        misfit |= (noise["slow"] > 4 * noise["white"] + 1e-3).all()
+    state["misfits"] = state["misfits"] + 1 if misfit else 0
+    if state["misfits"] < _MISFIT_REVIEWS:
         return
     state["misfits"] = 0
     state["oddities"]["pitch"] = "its blades do not follow their command as the model does"
     for index in columns.blades:
         blade = editable(state["blades"])[index]
-        reference = min(blade.reference + 1, PEERS if len(columns.blades) > 1 else PEERS - 1)
+        reference = min(blade.reference + 1, PEERS)
         known = nominal_blade(turbine, columns, index, step) | {"reference": REFERENCES[reference]}
         known["command_is_held"] &= reference != PEERS
         set_blade(blade, known | {"twin_offset": blade.twin_offset}, step)

@@ -2,20 +2,19 @@
 
 import math
 
-from windfdi.core._alarms import Log
+from windfdi.core._alarms import Alarm, Log
 from windfdi.core._turbines import Turbine
 from windfdi.core._types import Array, Tree
-from windfdi.residuals._shaft_mode import mode_frequency
+from windfdi.residuals._shaft_mode import mode_frequency, new_memory
 
 SPEED, LOAD, ANGLE = range(3)  # a block's columns
 COMPONENT = "drive_train"
 BLOCK_SECONDS = 7.68  # some 35 swings of the benchmark's shaft: enough equations, and two blocks are soon over
 MOST_ROWS = 4096
-_FALL = 0.02  # of the frequency, that the test is tuned to; it reacts to half of that
+_FALL = 0.023  # of the frequency, that the test is tuned to; it reacts to half of that
 _SYSTEMATIC = 0.002  # how far a block's estimate may be off beyond its standard error, as a share
 _VAGUE = 0.03  # a block that says less than this is dropped
-_BASELINE_BLOCKS = 4
-_NOISY_WIDTH = 0.04
+_BASELINE = 1.1  # just over what one perfect block is worth, so that it takes two or more
 
 
 def nominal_frequency(turbine: Turbine) -> float:
@@ -35,37 +34,44 @@ def shows_mode(step: float, frequency: float) -> bool:
     return step * frequency < 0.7 and BLOCK_SECONDS / step <= MOST_ROWS
 
 
-def measure(block: Array, step: float, near: float, gear_ratio: float, sharp: bool) -> tuple[float, float]:
-    """A block's frequency, and its weight: one over its variance, or zero. `sharp` says its speed is from power."""
-    if not math.isfinite(block[:, SPEED].sum()) or block[:, SPEED].min() <= 0:
+def measure(block: Array, step: float, near: float, gear_ratio: float, memory: Tree) -> tuple[float, float]:
+    """A block's frequency, and its weight: one over its variance, or zero."""
+    if not (block[:, SPEED].min() > 0 and math.isfinite(block.sum())):
         return math.nan, 0.0
-    width = math.inf if sharp else _NOISY_WIDTH * near
-    frequency, error = mode_frequency(block[:, SPEED], block[:, LOAD], block[:, ANGLE], step, near, gear_ratio, width)
+    frequency, error = mode_frequency(block, step, near, gear_ratio, memory)
     if not (error < _VAGUE * near and abs(frequency / near - 1) < 0.25):
         return math.nan, 0.0
-    # The standard error takes the equation's errors for white, which the wind's are not.
-    return frequency, 1 / ((1.5 * error) ** 2 + (_SYSTEMATIC * near) ** 2)
+    return frequency, 1 / (error**2 + (_SYSTEMATIC * near) ** 2)
+
+
+def alarm_level(false_alarms_per_block: float) -> float:
+    """A CUSUM at level h raises at most 0.2 exp(−h) false alarms a step, whatever the shift that it looks for."""
+    return math.log(0.2 / min(false_alarms_per_block, 1e-3))
 
 
 def start_shaft(fitted: float | None) -> Tree:
-    known = {"frequency": fitted, "weight": (2 / (_SYSTEMATIC * fitted)) ** 2, "blocks": 10} if fitted else {}
-    sums = dict.fromkeys(("frequency", "weight", "blocks", "statistic", "onset", "recovery", "recovered"), 0.0)
-    return sums | {"fault_weight": 0.0, "fault_frequency": 0.0} | known
+    """`frequency` and `weight` are the healthy blocks'; the same under `fault_` are those since the last calm one."""
+    known = {"frequency": fitted, "weight": (2 / (_SYSTEMATIC * fitted)) ** 2} if fitted else {}
+    sums = ("frequency", "weight", "fault_frequency", "fault_weight", "statistic", "onset", "recovery", "recovered")
+    return dict.fromkeys(sums, 0.0) | {"memory": new_memory()} | known
+
+
+def is_known(shaft: Tree) -> bool:
+    """Whether the healthy frequency is known well enough to test against."""
+    return bool(shaft["weight"] * (_SYSTEMATIC * shaft["frequency"]) ** 2 > _BASELINE)
 
 
 def judge(shaft: Tree, log: Log, turbine: Turbine, estimate: tuple[float, float], now: float, level: float) -> None:
     """A CUSUM over blocks, against the mean of the healthy ones so far."""
     frequency, weight = estimate
-    if shaft["blocks"] < _BASELINE_BLOCKS:
+    if not is_known(shaft):
         _average(shaft, "", frequency, weight)
-        shaft["blocks"] += 1
         return
     log.check(COMPONENT)
     fall, seen = _FALL * shaft["frequency"], shaft["frequency"] - frequency
     gained = fall * (seen - fall / 2) / (1 / weight + 4 / shaft["weight"])
-    gained = min(max(gained, -0.55 * level), 0.55 * level)  # no one block decides
-    alarm = log.active(COMPONENT)
-    if alarm is not None:
+    gained = min(max(gained, -0.6 * level), 0.6 * level)  # no one block decides
+    if alarm := log.active(COMPONENT):
         if shaft["recovery"] == 0:
             shaft["recovered"] = now - BLOCK_SECONDS
         shaft["recovery"] = max(shaft["recovery"] - gained, 0.0)
@@ -74,24 +80,23 @@ def judge(shaft: Tree, log: Log, turbine: Turbine, estimate: tuple[float, float]
             shaft["statistic"] = shaft["recovery"] = 0.0
         elif shaft["recovery"] == 0:
             _average(shaft, "fault_", frequency, weight)
-            alarm.magnitude = efficiency(turbine, shaft["fault_frequency"] / shaft["frequency"])
+            _describe(alarm, shaft, turbine)
         return
     if shaft["statistic"] == 0:
         shaft["onset"], shaft["fault_weight"] = now - BLOCK_SECONDS, 0.0
     shaft["statistic"] = max(shaft["statistic"] + gained, 0.0)
-    _average(shaft, "fault_" if shaft["statistic"] else "", frequency, weight)
-    if shaft["statistic"] > level:
-        log.open(
-            COMPONENT,
-            "efficiency",
-            now,
-            onset=shaft["onset"],
-            rejoin=8 * BLOCK_SECONDS,
-            magnitude=efficiency(turbine, shaft["fault_frequency"] / shaft["frequency"]),
-            unit="",
-            detail=f"The shaft rings at {shaft['fault_frequency']:.2f} rad/s, not {shaft['frequency']:.2f}. "
-            "A softer shaft or coupling would do the same.",
-        )
+    _average(shaft, "fault_", frequency, weight)
+    if shaft["statistic"] == 0:  # the low blocks before it were healthy too; leaving them out would bias the mean
+        _average(shaft, "", shaft["fault_frequency"], shaft["fault_weight"])
+    elif shaft["statistic"] > level:
+        alarm = log.open(COMPONENT, "efficiency", now, onset=shaft["onset"], rejoin=8 * BLOCK_SECONDS, unit="")
+        _describe(alarm, shaft, turbine)
+
+
+def _describe(alarm: Alarm, shaft: Tree, turbine: Turbine) -> None:
+    faulty, healthy = shaft["fault_frequency"], shaft["frequency"]
+    alarm.magnitude = efficiency(turbine, faulty / healthy)
+    alarm.detail = f"The shaft rings at {faulty:.2f} rad/s, not {healthy:.2f}. A softer coupling would do the same."
 
 
 def _average(shaft: Tree, prefix: str, frequency: float, weight: float) -> None:

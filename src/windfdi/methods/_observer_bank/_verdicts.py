@@ -15,6 +15,8 @@ END_LEVEL = 14.0
 # A fault that returns within this many seconds is the same one. An actuator's shows only while the blade moves.
 REJOIN, REJOIN_ACTUATOR = 3.0, 20.0
 
+_ABSURD = 1e12  # in any signal's unit: a logger's code for a missing value
+
 CLOCK = record(
     time=float,
     step=float,
@@ -42,7 +44,9 @@ VERDICT = record(
     end=float,
     size=float,
     offset=float,  # a drift's error at the onset
+    slope=float,  # of the error against the true value, while a gain is not ruled out
     noise_ratio=float,  # of the error's variance to the healthy one
+    support=float,  # the recent log-likelihood ratio of the fault against health
     recovery=float,  # CUSUM of health against the fault
     recovery_began=float,
     statistic=float,
@@ -90,16 +94,17 @@ def _commit(sums: Record, pending: Record) -> None:
 
 
 @step
-def accuse(verdict: Record, clock: Record, kind: int, age: float, rival: int) -> None:
-    """Name a component, whose fault began `age` rows ago, this one included."""
-    if verdict.kind == NONE:
-        verdict.detected, verdict.onset = clock.time, clock.time - (age - 1.0) * clock.step
-    verdict.kind, verdict.rival = kind, rival
-    verdict.excluded = rival == NOBODY
-    verdict.recovery, verdict.noise_ratio = 0.0, 1.0
+def accuse(verdict: Record, clock: Record, kind: int, age: float, rival: int) -> bool:
+    """Name a component, whose fault began `age` rows ago, this one included. Return whether it was not named yet."""
+    fresh = verdict.kind == NONE
+    verdict.rival, verdict.excluded = rival, rival == NOBODY
     verdict.changed = clock.news = 1
-    _clear(verdict.fitted)
-    _clear(verdict.pending)
+    if fresh:
+        verdict.kind, verdict.detected, verdict.onset = kind, clock.time, clock.time - (age - 1.0) * clock.step
+        verdict.recovery, verdict.support, verdict.noise_ratio, verdict.slope = 0.0, 0.0, 1.0, math.nan
+        _clear(verdict.fitted)
+        _clear(verdict.pending)
+    return bool(fresh)
 
 
 @step
@@ -111,12 +116,12 @@ def acquit(verdict: Record, clock: Record, end: float) -> None:
 @step
 def first_size(verdict: Record, mean: float, latest: float, age: float, true: float, variance: float) -> None:
     """Start the estimates from the `mean` error since the onset, or from the `latest` where that is far larger."""
-    if (latest - mean) ** 2 > 9.0 * variance:
+    if (latest - mean) ** 2 > (9.0 if age < 5.0 else 36.0) * variance:
         mean, age = latest, 1.0
-    weight = min(age, 20.0)
+    weight = min(age, 300.0)
     _add(verdict.fitted, weight, mean, true, 0.0)
     verdict.fitted.error2 += weight * variance
-    verdict.size = mean
+    verdict.size, verdict.slope = mean, mean / true if true * true > variance else math.nan
 
 
 @step
@@ -150,6 +155,8 @@ def _classify(verdict: Record, variance: float, share: float, gain_odds: float) 
     scatter = max(scatter, 0.5 * variance)
     # Each is twice a negative log-likelihood, with a price for the less usual kinds.
     as_gain = left_by_gain / scatter - max(scaled, -6.0) - 2.0 * gain_odds
+    if gain_odds < 0.0:  # the model's own errors follow the true value, so a slight lead is no evidence
+        as_gain += 0.02 * n
     as_bias = left_by_bias / scatter
     as_drift = left_by_drift / scatter + 20.0
     # A drift accounts for most of the error; a slight trend is the model's.
@@ -159,6 +166,7 @@ def _classify(verdict: Record, variance: float, share: float, gain_odds: float) 
         verdict.kind, verdict.size = GAIN, gain
     else:
         verdict.kind, verdict.size = BIAS, bias
+    verdict.slope = slope if as_gain < min(as_bias, as_drift) + 20.0 and sums.true2 > n * variance else math.nan
     verdict.noise_ratio = ratio if verdict.kind == GAIN and scaled > 0.0 else 1.0
 
 
@@ -181,7 +189,10 @@ def follow(
     deviation = math.sqrt(variance)
     value = error / deviation
     # Health must beat a fault of three deviations at most, so that a fault that shrinks is not taken to end.
-    shift = min(max(expected_error(verdict, true, clock.time) / deviation, -3.0), 3.0)
+    expected = expected_error(verdict, true, clock.time)
+    if abs(verdict.slope * true) < abs(expected):  # a gain hides while the true value is small
+        expected = verdict.slope * true
+    shift = min(max(expected / deviation, -3.0), 3.0)
     ratio = min(verdict.noise_ratio, 2.0)
     gained = 0.5 * ((value - shift) ** 2 / ratio + math.log(ratio) - value * value)
     if abs(value) > 4.5:
@@ -189,6 +200,7 @@ def follow(
     if verdict.recovery == 0.0:
         verdict.recovery_began = clock.time
     verdict.recovery = max(verdict.recovery + min(gained, 5.0), 0.0)
+    verdict.support = max(0.995 * verdict.support - gained, 0.0)
     _add(verdict.pending, 1.0, error, true, clock.time - verdict.onset)
     if verdict.recovery == 0.0:
         _commit(verdict.fitted, verdict.pending)
@@ -203,6 +215,9 @@ def follow(
 def watch_readings(verdicts: Records, clock: Record, row: Records) -> bool:
     """Name and clear stuck sensors. Return False for a row that only repeats the last, as a stalled logger writes."""
     pitch_moves = speed_moves = load_moves = False
+    for column in range(len(row)):
+        if abs(row[column]) > _ABSURD:
+            row[column] = math.nan
     for sensor in range(SENSORS):
         if math.isfinite(row[sensor]) and row[sensor] != verdicts[sensor].standstill.last:
             pitch_moves |= sensor < ROTOR
@@ -225,7 +240,7 @@ def watch_readings(verdicts: Records, clock: Record, row: Records) -> bool:
                 acquit(verdict, clock, clock.time)
         elif verdict.kind != STUCK and (is_stuck(test, clock.level) or _stood_since_named(verdict, clock)):
             accuse(verdict, clock, STUCK, test.run + 1.0, NOBODY)
-            verdict.size = reading
+            verdict.kind, verdict.size = STUCK, reading
             verdict.onset = min(verdict.onset, clock.time - test.run * clock.step)
     return True
 
@@ -237,3 +252,11 @@ def _stood_since_named(verdict: Record, clock: Record) -> bool:
     if verdict.kind == NONE or test.evidence < CALM or test.run < 3.0:
         return False
     return (test.run + 2.0) * clock.step >= clock.time - verdict.detected
+
+
+@step
+def shown_statistic(verdict: Record, level: float) -> float:
+    """What a report draws: the test's statistic, and while an alarm lasts the evidence that keeps it open."""
+    if verdict.kind == NONE:
+        return min(verdict.statistic, 5.0 * level)
+    return level + min(verdict.standstill.evidence if verdict.kind == STUCK else verdict.support, 4.0 * level)

@@ -10,13 +10,21 @@ from windfdi.core._types import Array, Tree
 from windfdi.methods._base import Method
 from windfdi.methods._observer_bank import _shaft
 from windfdi.methods._observer_bank._alarms import account, publish
-from windfdi.methods._observer_bank._columns import COMPONENTS, GENERATOR, POWER, ROTOR, SENSORS, TORQUE_REF, Columns
+from windfdi.methods._observer_bank._columns import (
+    COMPONENTS,
+    GENERATOR,
+    PITCH_REF,
+    POWER,
+    ROTOR,
+    SENSORS,
+    TORQUE_REF,
+    Columns,
+)
 from windfdi.methods._observer_bank._kernel import advance
-from windfdi.methods._observer_bank._parameters import YEAR, start_state, unknown_scales
+from windfdi.methods._observer_bank._parameters import SHAFT_SHARE, YEAR, start_state, unknown_scales
 from windfdi.methods._observer_bank._review import calibrate, review_noise, review_pitch
 
 _NO_TRACES = np.empty((0, COMPONENTS + SENSORS))
-_SHAFT_SHARE = 0.02  # of the false-alarm budget
 
 
 class Watch:
@@ -27,17 +35,17 @@ class Watch:
         self.step = method.layout.step
         self.turbine, self.columns = load_turbine(), Columns(method.layout)
         self.unknown = unknown_scales(self.columns, self.known)
-        self.sharp = self.columns.has_implied_speed and self.columns.has(TORQUE_REF)
+        self.pitch_may_misfit = len(self.columns.blades) > 1 and self.columns.has(PITCH_REF)
         self.shaft_near = self.known.get("shaft_frequency") or _shaft.nominal_frequency(self.turbine)
-        self.shaft_level = -math.log(min(method.false_alarms * _SHAFT_SHARE * _shaft.BLOCK_SECONDS / YEAR, 1e-3))
+        self.shaft_level = _shaft.alarm_level(method.false_alarms * SHAFT_SHARE * _shaft.BLOCK_SECONDS / YEAR)
         self.shaft_obstacle = self._shaft_obstacle()
 
     def start(self) -> Tree:
         return start_state(self.turbine, self.columns, self.step, self.method.false_alarms, self.method.learned)
 
     def _shaft_obstacle(self) -> str:
-        if not (self.sharp or (self.columns.has(GENERATOR + 1) and self.columns.named(TORQUE_REF - 1, TORQUE_REF))):
-            return "needs generator speed with power and torque_ref, or two generator speed sensors and torque"
+        if not (self.columns.has_implied_speed and self.columns.has(TORQUE_REF)):
+            return "needs generator_speed, power and torque_ref, which give the speed far more sharply than its sensors"
         if not _shaft.shows_mode(self.step, self.shaft_near):
             return f"needs a log at {self.shaft_near / 0.7:.0f} to {_shaft.MOST_ROWS / _shaft.BLOCK_SECONDS:.0f} Hz"
         if self.known and not self.known.get("shaft_frequency"):
@@ -73,7 +81,8 @@ class Watch:
         state["clock"]["next_review"] = min(2 * rows, block * (rows // block + 1))
         if state["drive"]["calibrating"][0]:
             calibrate(state, self.turbine, self.unknown, self.known.get("tolerances"))
-        review_pitch(state, self.turbine, self.columns, self.step)
+        if self.pitch_may_misfit:
+            review_pitch(state, self.turbine, self.columns, self.step)
         if rows % block == 0 and not self.shaft_obstacle:
             self._review_shaft(now)
         if rows <= 4 * block or rows % (16 * block) == 0:
@@ -85,15 +94,14 @@ class Watch:
             return
         ratio = float(state["speeds"]["scale"][0])
         ratio = ratio if math.isfinite(ratio) else self.turbine.gear_ratio
-        near = state["shaft"]["frequency"] if self.sharp and state["shaft"]["blocks"] else self.shaft_near
-        sharp = self.sharp and not state["verdicts"]["kind"][POWER]
-        estimate = _shaft.measure(state["block"], self.step, near, ratio, sharp)
+        near = state["shaft"]["frequency"] or self.shaft_near
+        estimate = _shaft.measure(state["block"], self.step, near, ratio, state["shaft"]["memory"])
         if estimate[1] > 0:
             _shaft.judge(state["shaft"], method.log, self.turbine, estimate, now, self.shaft_level)
             method.trace(_shaft.COMPONENT, np.array([now]), [state["shaft"]["statistic"]], threshold=self.shaft_level)
             method.trace("shaft frequency", np.array([now]), [estimate[0]])
             if alarm := method.log.active(_shaft.COMPONENT):
-                alarm.signals = self.columns.named(GENERATOR + 1, GENERATOR, POWER, ROTOR)
+                alarm.signals = self.columns.named(GENERATOR + 1, GENERATOR, PITCH_REF, POWER, ROTOR)
                 alarm.traces = [_shaft.COMPONENT, "shaft frequency"]
 
     def account(self) -> None:
@@ -104,7 +112,7 @@ class Watch:
         log.skip(_shaft.COMPONENT, self.shaft_obstacle or unknown_mode)
         if not self.known:
             review_noise(state, self.columns)
-            if state["shaft"]["blocks"] >= 4 and abs(state["shaft"]["frequency"] / self.shaft_near - 1) > 0.02:
+            if _shaft.is_known(state["shaft"]) and abs(state["shaft"]["frequency"] / self.shaft_near - 1) > 0.02:
                 state["oddities"]["shaft"] = f"its shaft rings at {state['shaft']['frequency']:.3g} rad/s"
         oddities = "; ".join(state["oddities"][topic] for topic in sorted(state["oddities"]))
         if oddities:
