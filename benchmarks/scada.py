@@ -94,24 +94,31 @@ def findings_of(recording: Recording, model: Model | None) -> list[Finding]:
 
 def run_trials(tested: Recording, model: Model, fault: Fault, count: int, seed: Sequence[int]) -> Iterator[Trial]:
     """Each trial is diagnosed from the start of the tested months, and its fault begins at any time in them."""
-    random, untouched = np.random.default_rng(seed), {finding.id for finding in findings_of(tested, model)}
+    random, untouched = np.random.default_rng(seed), findings_of(tested, model)
+    known = {finding.id for finding in untouched}
     time = next(iter(tested.tracks.values())).time
     for number in range(count):
         turbine = tested.layout.turbines[number % len(tested.tracks)]
         onset, sign = random.uniform(time[0], time[-1] - max(fault.limit, 2) * DAY), random.choice([-1.0, 1.0])
         recording = tested.between(stop=onset + max(GRACE * fault.limit, 10) * DAY)
         found = findings_of(with_fault(recording, fault, turbine, onset, sign), model)
-        new = [own for own in found if own.id not in untouched and to_seconds(own.detected) >= onset]
+        new = [own for own in found if own.id not in known and to_seconds(own.detected) >= onset]
         right = next((own for own in new if (own.turbine, own.component) == (turbine, fault.component)), None)
         yield Trial(
             delay=(to_seconds(right.detected) - onset) / DAY if right else np.inf,
             size=right.magnitude if right else None,
             sure=bool(right and not right.alternatives),
-            others=[own for own in new if own is not right],
+            others=[own for own in new if own is not right and not any(is_alike(own, old) for old in untouched)],
             bites=days_of_wind(recording.tracks[turbine].between(onset, onset + fault.limit * DAY)),
             turbine=turbine,
             onset=onset,
         )
+
+
+def is_alike(one: Finding, other: Finding) -> bool:
+    """Whether they are the same event, which a fault elsewhere has brought forward or put back."""
+    near = abs(to_seconds(one.onset) - to_seconds(other.onset)) < 14 * DAY
+    return near and (one.turbine, one.component) == (other.turbine, other.component)
 
 
 def days_of_wind(healthy: Track) -> float:
@@ -130,7 +137,7 @@ def print_faults(year: Recording, splits: Sequence[Split], count: int) -> None:
         trials = [
             trial
             for split, (tested, model) in zip(splits, cases, strict=True)
-            for trial in run_trials(tested, model, fault, count // len(splits), (number, *split.tested))
+            for trial in run_trials(tested, model, fault, count // len(splits), (number, *split.tested, *split.fitted))
         ]
         print_row(fault.label, fault, trials)
         if fault.label.startswith("cap"):

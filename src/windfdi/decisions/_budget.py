@@ -43,6 +43,11 @@ def calibrate(
         total, weight = _sums(used, SLOW_BLOCKS)
         least = SLOW_SIGMAS * _sigma(total / np.sqrt(weight * weight.mean()))
         test["fall"], test["rise"] = max(test["fall"], least), max(test["rise"], least)
+    if np.count_nonzero(known := tests["trust"] > 0) >= 3:
+        # One turbine's few months give a rough estimate, which a fault in them spoils. Half of it comes from the farm.
+        for field in ("trust", "fall", "rise"):
+            tests[field][known] = np.sqrt(tests[field][known] * np.median(tests[field][known]))
+        tests["fall"], tests["rise"] = np.maximum([tests["fall"], tests["rise"]], np.transpose(sizes))
     verdicts = follow(blocks, seen, neighbours, tests, rules, np.zeros(len(tests), STATE))
     years = len(blocks) / blocks_a_year
     return [

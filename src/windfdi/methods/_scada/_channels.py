@@ -35,7 +35,7 @@ class Role(NamedTuple):
 
 ROLES = {
     # More power than the wind explains is an anemometer that reads low, and 15 % of power is 5 % of wind.
-    "power": Role(0.06, 0.15, relative=True, stride=0.8, claim=4.0, lone_caution=2.7),
+    "power": Role(0.06, 0.15, relative=True, stride=0.9, claim=5.0, lone_caution=3.0),
     # One neighbour is enough, because the power curve must agree before an anemometer is blamed.
     "wind": Role(0.08, 0.08, relative=True, stands_alone=False, votes_needed=1, stride=0.8),
     "air": Role(3.0, 3.0, stands_alone=False),

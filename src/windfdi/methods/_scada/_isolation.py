@@ -14,7 +14,7 @@ from windfdi.methods._scada._evidence import Evidence
 
 SURE = 3.0  # a log-likelihood ratio, so twenty to one
 WIND_WANDER = 0.01  # a healthy anemometer strays this far from its neighbours for weeks, so time cannot shrink it
-NEGLIGIBLE_GAIN = 0.04  # a deficit that so small a gain explains is likelier to be lost power, and costlier to miss
+NEGLIGIBLE_GAIN = 0.055  # a deficit that so small a gain explains is likelier to be lost power, and costlier to miss
 PATIENCE = 12  # blocks for which a name may wait on evidence that is about to decide it
 ACQUITTAL = 48  # blocks before an anemometer is cleared: wind from a rare sector can hide its error for days
 COLD = 0.04  # a load at which a part makes no heat to speak of
