@@ -36,7 +36,7 @@ ONSETS = _SHORT_LIVED + _LONG_LIVED
 # Evidence by way of the mast leans on a learned delay and curve. It is kept apart from evidence that does not.
 DIRECT, MAST = range(2)
 LEVEL, _SUM, _EARLIER_SUM = range(3)  # of a scatter
-_RUN, _SUDDEN = 6, 7  # blocks
+_RUN = 6  # blocks
 HINDSIGHT = 50  # blocks in which, in full load, the air reaches the next turbine
 
 FILTER = np.dtype(
@@ -53,7 +53,6 @@ FILTER = np.dtype(
         ("squares", "f8", (ONSETS,)),  # Σ innovation² / variance, of the measurements by way of the mast
         ("forgotten", "i8"),  # the block in which evidence was last dropped
         ("now", "i8"),
-        ("sudden", "f8", (TESTED * ONSETS,)),  # the signed score that the first few blocks gave
         ("count", "f8", (ONSETS,)),
         ("calm", "u1", (ONSETS,)),  # whether those fitted well before the onset
     ],
@@ -75,7 +74,7 @@ def _prior() -> Array:
         covariance[state, state] = deviation**2
     covariance[PEER, PEER] = 0.01**2
     apart = np.subtract.outer(np.arange(KNOTS), np.arange(KNOTS))
-    for first, parts in ((POWER_CURVE, ((0.2, 5), (0.04, 0.7))), (PITCH_CURVE, ((1.5, 8), (0.5, 3), (0.1, 0.8)))):
+    for first, parts in ((POWER_CURVE, ((0.2, 5), (0.04, 0.7))), (PITCH_CURVE, ((1.5, 8), (0.5, 3), (0.12, 0.7)))):
         for deviation, reach in parts:
             covariance[first:, first:][:KNOTS, :KNOTS] += deviation**2 * np.exp(-0.5 * (apart / reach) ** 2)
     degrees = np.array([0.02, 0.05, 0.4, 1, 1.5, 2, 2.5, 3, 3.5])
@@ -131,11 +130,6 @@ def advance(kalman: Any, now: int, calm: bool) -> int:
         covariance[state, DELAY] += covariance[state, RATE]
     for hypothesis in range(TESTED * ONSETS):
         error[DELAY, hypothesis] += error[RATE, hypothesis]
-    for hypothesis in range(RATE * ONSETS):
-        if now - kalman.onset[hypothesis % ONSETS] == _SUDDEN:
-            evidence = kalman.evidence[DIRECT, hypothesis] + kalman.evidence[MAST, hypothesis]
-            information = kalman.information[DIRECT, hypothesis] + kalman.information[MAST, hypothesis]
-            kalman.sudden[hypothesis] = evidence / math.sqrt(information + 1e-9)
     kalman.now = now
     place = _SHORT_LIVED + now // 4 % _LONG_LIVED if now % 4 == 0 else now % _SHORT_LIVED
     kalman.onset[place], kalman.calm[place], kalman.squares[place], kalman.count[place] = now, calm, 0.0, 0.0

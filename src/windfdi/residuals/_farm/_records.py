@@ -11,6 +11,7 @@ from windfdi.residuals._farm._filter import ONSETS, RATE
 
 # How a turbine is running, which decides what its signals can tell.
 IDLE, PARTIAL_LOAD, PITCHING = range(3)
+PITCHES, EDGES = 32, 256
 WILD = 10.0  # a block with this many times the usual noise holds a wild sample
 TURBULENCE = 0.0022  # the least variance of a block's wind, in (m/s)², that is one turbine's alone
 
@@ -44,6 +45,9 @@ TURBINE = np.dtype(
         *_fields("i8", "next_search", "search_wait", "puzzled_for"),
         *_fields("f8", "innovation", "variance", "parcel", "last_parcel"),
         *_fields("f8", "unrest"),  # the recent mean square of those innovations, over their variance
+        *_fields("f8", "pitches", shape=(PITCHES,)),  # rings of its own pitch, and of the edges in that
+        *_fields("f8", "edges", shape=(EDGES,)),
+        *_fields("f8", "edge_noise"),
         *_fields("f8", "peers", "peer_gap", "peer_noise"),
         # How many measurements of each kind it has had, and how they scatter.
         *_fields("i8", "measured", "compared", "at_knee"),

@@ -9,6 +9,7 @@ import numpy as np
 
 from windfdi.core import _compiled
 from windfdi.residuals._farm import _filter as kf
+from windfdi.residuals._farm._edges import edge_support
 from windfdi.residuals._farm._filter import BIAS, DELAY, DIRECT, LOSS, MAST, ONSETS, RATE, Step
 from windfdi.residuals._farm._records import Memory
 from windfdi.residuals._farm._sharing import retract
@@ -18,10 +19,13 @@ TOLERANCES = (0.01, 0.1)  # healthy turbines may differ by this share of power, 
 _USUAL_SIZES = (0.3, 3.0)
 _LEAD = 9.0  # in squared score, that one explanation needs over another
 _MAST_SAY = 20.0  # in squared score, the most that the mast can add to direct evidence or take from it
+_EDGE_SAY = 14.0  # likewise for an edge in the pitch
 _BEND_SCORE = 4.0  # a false bend in the delay costs little
 _END_RATIO = 6.0
 _CONFIRMING = 25  # blocks that a step must last, if it takes the mast to show it
-_SLOW_EVIDENCE = 0.9  # such long tests have fewer independent chances to err, and so a lower threshold
+# Factors on the threshold for such steps. Long tests have fewer independent chances to err; but a loss is so small a
+# change of wind that a slight error of the delay mimics it.
+_BY_MAST = (1.25, 0.95)
 _SUSPICIOUS, _SUSPECTED_FOR = 4.1, 300  # a score, and blocks
 _PUZZLING, _PATIENCE = 7.0, 40  # a score that stays this high for this many blocks, and is no fault, is a wrong model
 
@@ -63,7 +67,11 @@ def _test(memory: Memory, number: int, fault: int, threshold: float, bend: Step,
     if direct.score > threshold and _matters(fault, direct):
         score = math.sqrt(max(_explained(kalman, direct.hypothesis, direct.size), 0.0))
         return Step(direct.hypothesis, score, direct.size, direct.information), 0.0
-    if joint.score > _SLOW_EVIDENCE * threshold and _matters(fault, joint) and _credible(memory, kalman, joint, bend):
+    if (
+        joint.score > _SUSPICIOUS
+        and _matters(fault, joint)
+        and _credible(memory, number, fault, joint, bend, threshold)
+    ):
         return joint, 0.0
     if joint.score > direct.score:
         _suspect(memory.turbines[number], fault, joint, kalman.onset[joint.hypothesis % ONSETS])
@@ -74,7 +82,7 @@ def _test(memory: Memory, number: int, fault: int, threshold: float, bend: Step,
 def _matters(fault: int, step: Step) -> bool:
     """Whether the step is clearly more than healthy turbines differ by."""
     size, tolerance = abs(step.size), TOLERANCES[fault]
-    return size > 1.5 * tolerance and (size - tolerance) * math.sqrt(step.information) > 3
+    return size > 1.5 * tolerance and (size - tolerance) * math.sqrt(step.information) > 2.7
 
 
 @_compiled.step
@@ -88,22 +96,26 @@ def _suspect(turbine: Any, fault: int, step: Step, onset: int) -> None:
 
 
 @_compiled.step
-def _credible(memory: Memory, kalman: Any, step: Step, bend: Step) -> bool:
-    """A wrong delay also scores high. But it comes and goes with the gusts, and a turbine's peers share it."""
-    count, squares = kalman.count[step.hypothesis % ONSETS], kalman.squares[step.hypothesis % ONSETS]
-    explained = 2 * kf.support(kalman, MAST, step.hypothesis, step.size)
+def _credible(memory: Memory, number: int, fault: int, step: Step, bend: Step, threshold: float) -> bool:
+    """A wrong delay also scores high. But it comes and goes with the gusts, has no edge, and peers share it."""
+    kalman, place = memory.filters[number], step.hypothesis % ONSETS
+    count, explained = kalman.count[place], 2 * kf.support(kalman, MAST, step.hypothesis, step.size)
     # The variances are those of long sums, so a single innovation's mean square is only about 0.55.
-    fits = squares - explained < 0.7 * count + 2 * math.sqrt(count) + 0.05 * explained
-    if ramping(memory.farm[0]):  # a delay that lags behind the truth does so little by little
-        fits = fits and kalman.sudden[step.hypothesis] * np.sign(step.size) > 2.5
+    fits = kalman.squares[place] - explained < 0.7 * count + 2 * math.sqrt(count) + 0.05 * explained
     agreed = kf.support(kalman, DIRECT, step.hypothesis, step.size) > -0.5
-    return (
-        kalman.calm[step.hypothesis % ONSETS]
-        and count >= _CONFIRMING
-        and fits
-        and agreed
-        and step.score**2 > bend.score**2 + _LEAD
-    )
+    if not (kalman.calm[place] and count >= _CONFIRMING and fits and agreed):
+        return False
+    edge = _edge(memory, number, step.hypothesis, step.size)
+    if fault == BIAS and edge < (0.3 if ramping(memory.farm[0]) else -1.0):
+        return False
+    square = step.score**2 + min(2 * edge, _EDGE_SAY)
+    return square > max((_BY_MAST[fault] * threshold) ** 2, bend.score**2 + _LEAD)
+
+
+@_compiled.step
+def _edge(memory: Memory, number: int, hypothesis: int, size: float) -> float:
+    onset = memory.filters[number].onset[hypothesis % ONSETS]
+    return edge_support(memory.turbines[number], onset, size) if hypothesis // ONSETS == BIAS else 0.0
 
 
 @_compiled.step
@@ -118,12 +130,14 @@ def _lean(memory: Memory, one: int, other: int) -> bool:
 def _stands_alone(memory: Memory, number: int, fault: int, step: Step) -> bool:
     """Whether the step explains more than the opposite step would on a turbine that leans on this one."""
     own = _explained(memory.filters[number], step.hypothesis, step.size)
+    own += 2 * _edge(memory, number, step.hypothesis, step.size)
     for other in range(len(memory.turbines)):
         if _lean(memory, number, other):
             theirs = memory.filters[other]
             direct = theirs.evidence[DIRECT, step.hypothesis] / (theirs.information[DIRECT, step.hypothesis] + 1e-9)
             for size in (-step.size, direct if direct * step.size < 0 else -step.size):
-                if _explained(theirs, step.hypothesis, size) > own - _LEAD:
+                edge = _edge(memory, other, step.hypothesis, size)
+                if _explained(theirs, step.hypothesis, size) + 2 * edge > own - _LEAD:
                     return False
     return True
 

@@ -15,7 +15,8 @@ from windfdi.residuals._farm import _operation as operation
 from windfdi.residuals._farm import _peers as peers
 from windfdi.residuals._farm import _wakes as wakes
 from windfdi.residuals._farm._delay import MAST_HISTORY, WINDOW, mean_of
-from windfdi.residuals._farm._records import FARM, PAIR, PAST, TURBINE, VERDICT, WILD, Memory
+from windfdi.residuals._farm._edges import follow_edges
+from windfdi.residuals._farm._records import FARM, PAIR, PAST, PITCHES, TURBINE, VERDICT, WILD, Memory
 from windfdi.residuals._farm._sharing import look_back
 from windfdi.residuals._farm._steps import decide
 
@@ -66,6 +67,7 @@ def _track(memory: Memory, numbers: Any, blocks: Any, headings: Any, threshold: 
             if block.jump != 0:
                 turbine.wind = np.nan
             memory.winds[number, farm.now % WINDOW] = turbine.wind
+            follow_edges(turbine, farm.now, block.pitch)
             wakes.search(turbine, kalman, memory.winds[number], memory.mast, farm)
             if turbine.locked:
                 wakes.wander(kalman, farm, turbine.limit / limit - 1 if limit > 0 < turbine.limit else 0.0)
@@ -100,10 +102,10 @@ def _move_to(memory: Memory, now: int) -> int:
         slot = block % MAST_HISTORY
         memory.mast[slot], memory.heard[slot, 0], memory.heard[slot, 1] = np.nan, 0.0, 0.0
         for number in range(len(memory.turbines)):
-            memory.winds[number, block % WINDOW] = np.nan
+            memory.winds[number, block % WINDOW] = memory.turbines[number].pitches[block % PITCHES] = np.nan
             memory.told[number, slot, 0] = memory.told[number, slot, 1] = 0.0
             if block >= now - _LONGEST_GAP:
-                place = kf.advance(memory.filters[number], block, memory.turbines[number].unrest < 0.85)
+                place = kf.advance(memory.filters[number], block, memory.turbines[number].unrest < 1.0)
     if now - farm.now > 1:
         for number in range(len(memory.turbines)):
             memory.turbines[number].resting_for = memory.turbines[number].steady_for = 0

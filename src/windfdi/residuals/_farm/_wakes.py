@@ -139,8 +139,6 @@ def keep_pace(memory: Memory, number: int) -> None:
         kf.aim_at(kalman, DELAY, 1.0)
         gap, variance = total / count - delay, kf.doubt(kalman) + 10.0  # well over the error squared, as it lasts
         kf.correct(kalman, gap, variance)
-        for tested in (LOSS, BIAS, RATE):
-            kf.count(kalman, kf.MAST, tested, gap, variance)
 
 
 @_compiled.step
