@@ -4,6 +4,7 @@ They were made by `PYTHONPATH=tests python -m live.stored_state`. Never make the
 The rows come from formulas, so that they do not change with the simulators or with NumPy's generators.
 """
 
+import gzip
 import tempfile
 from pathlib import Path
 
@@ -16,7 +17,11 @@ STREAMS = {"fast": (0.01, 3000, "generator_speed_b"), "scada": (600.0, 6000, "wi
 
 
 def path(name):
-    return Path(__file__).parents[1] / "stored" / f"v1.{name}.state"
+    return Path(__file__).parents[1] / "stored" / f"v1.{name}.state.gz"
+
+
+def stored(name):
+    return gzip.decompress(path(name).read_bytes())
 
 
 def stuck(name):
@@ -78,4 +83,4 @@ def make(name):
 
 if __name__ == "__main__":
     for stream in STREAMS:
-        path(stream).write_bytes(make(stream))
+        path(stream).write_bytes(gzip.compress(make(stream), mtime=0))

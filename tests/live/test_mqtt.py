@@ -1,6 +1,8 @@
 import os
+import select
 import shutil
 import signal
+import socket
 import subprocess
 
 import pytest
@@ -120,6 +122,21 @@ def test_a_wrong_password_an_unknown_authority_and_no_tls_are_told_apart(secure_
         subscribed(url)
     with pytest.raises(WindfdiError, match="mqtt:// or mqtts://"):
         subscribed(url.replace("mqtts", "mqtt"))
+
+
+def test_an_older_broker_gets_mqtt_3_with_a_lasting_session():
+    pytest.importorskip("paho.mqtt")
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        address = parse_address(f"mqtt://127.0.0.1:{server.getsockname()[1]}/rows", "--mqtt")
+        feed, greetings = MqttFeed(address, "tester", print, patient=False), []
+        for answer in (b"\x20\x02\x00\x01", b""):  # CONNACK of MQTT 3.1.1: unacceptable protocol version
+            wait_until(lambda: feed.receive(0.01) or select.select([server], [], [], 0)[0])
+            with server.accept()[0] as link:
+                version, flags = link.recv(1000).partition(b"MQTT")[2][:2]
+                greetings.append((version, bool(flags & 0b10)))  # the flag that asks for a clean start
+                link.sendall(answer)
+                feed.receive(0.5 if answer else 0)
+    assert greetings == [(5, False), (4, False)]
 
 
 def test_no_broker_at_the_first_start_is_an_error():

@@ -151,7 +151,7 @@ def test_watch_carries_on_from_a_daily_job(state, tmp_path, command):
 @pytest.mark.parametrize("name", stored_state.STREAMS)
 @pytest.mark.parametrize("made", ["now", "by the first release"])
 def test_a_state_of_the_default_methods_carries_on(name, made, state):
-    state.write_bytes(stored_state.make(name) if made == "now" else stored_state.path(name).read_bytes())
+    state.write_bytes(stored_state.make(name) if made == "now" else stored_state.stored(name))
     events = watch([stored_state.second_half(name)], None, state).events
     ended = [e for e in events if e["event"] == "ended" and e["kind"] == "stuck"]
     assert [(e["component"], e["onset"], e["end"]) for e in ended] == [stored_state.stuck(name)]

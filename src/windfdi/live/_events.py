@@ -34,7 +34,7 @@ class Herald:
         by_turbine: dict[str | None, list[Claim]] = {}
         for claim in session.claims():
             by_turbine.setdefault(claim.alarm.turbine, []).append(claim)
-        events = []
+        events: list[Event] = []
         for turbine, claims in by_turbine.items():
             # Merging is dear, and most batches change nothing.
             outline = _outline(claims, now)
@@ -56,7 +56,7 @@ class Herald:
         inherited = [[self._ids[key] for key in map(_key, case.claims) if key in self._ids] for case in cases]
         # Where a finding has split in two, the part that gave it its id keeps it.
         taken = {case.finding.id for case, ids in zip(cases, inherited, strict=True) if case.finding.id in ids}
-        successors = {}
+        successors: dict[str, tuple[str, Case]] = {}
         for case, ids in zip(cases, inherited, strict=True):
             name = case.finding.id
             if name not in ids:

@@ -5,6 +5,7 @@ import socket
 import ssl
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -64,14 +65,24 @@ class MqttFeed:
         return arrived
 
     def acknowledge(self) -> None:
+        if not self._owed:
+            return
+        # paho writes each acknowledgement by itself. Let TCP gather them, and then send what is left at once.
+        self._send_at_once(False)
         for message_id in self._owed:
             self._client.ack(message_id, 1)
+        self._send_at_once(True)
         self._owed.clear()
 
     def close(self, *, forget: bool) -> None:
         """Leave. With `forget`, the broker need not keep rows for us."""
         if self._linked:
             self._client.disconnect(properties=_properties("DISCONNECT", SessionExpiryInterval=0) if forget else None)
+
+    def _send_at_once(self, on: bool) -> None:
+        if link := self._client.socket():
+            with suppress(OSError):  # a lost connection shows at the next `receive`
+                link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, on)
 
     def _new_client(self, *, version_5: bool) -> Any:
         mqtt, self._version_5 = paho(), version_5
@@ -90,10 +101,6 @@ class MqttFeed:
             lasting = {"clean_start": False, "properties": properties}
         try:
             self._client.connect(self._address.host, self._address.port, KEEPALIVE, **lasting)
-            if (
-                link := self._client.socket()
-            ):  # or each round of acknowledgements would wait for the last to be answered
-                link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         except OSError as error:
             self._wait(unreachable(self._address, error), fatal=isinstance(error, ssl.SSLCertVerificationError))
         else:

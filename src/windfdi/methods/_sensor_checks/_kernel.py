@@ -1,4 +1,7 @@
-"""The loop over rows: it learns each signal's habits, and tests limits, twins and runs of equal readings."""
+"""The loop over rows: it learns each signal's habits, and tests limits, twins and runs of equal readings.
+
+Numba's cache notices changes to this file only, so change it along with `_stuck.py`.
+"""
 
 import math
 
@@ -25,7 +28,7 @@ PERSISTENCE = 3  # rows beyond a limit, or back within it, before that is believ
 FROZEN_ROWS = 12  # a shorter halt of the logger is not worth a note
 
 
-@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
 def scan(
     time: Array,
     values: Array,

@@ -153,7 +153,9 @@ def _changing_freely(sensor: Record) -> bool:
 @step
 def _noisy(rule: Record, sensor: Record, settings: Settings) -> bool:
     known = rule.kind not in (UNKNOWN, NACELLE)
-    return settings.sampled and known and sensor.roughness > NOISY and _changing_freely(sensor)
+    # From 50 Hz on, even half that roughness is more turns a second than a turbine's own motion has.
+    rough = sensor.roughness > (NOISY / 2 if settings.step <= 0.02 else NOISY)
+    return settings.sampled and known and rough and _changing_freely(sensor)
 
 
 @step
