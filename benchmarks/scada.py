@@ -137,7 +137,7 @@ def print_faults(year: Recording, splits: Sequence[Split], count: int) -> None:
         trials = [
             trial
             for split, (tested, model) in zip(splits, cases, strict=True)
-            for trial in run_trials(tested, model, fault, count // len(splits), (number, *split.tested, *split.fitted))
+            for trial in run_trials(tested, model, fault, count // len(splits), (number, count, *split.tested))
         ]
         print_row(fault.label, fault, trials)
         if fault.label.startswith("cap"):
@@ -197,7 +197,7 @@ def print_edp(folder: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["faults", "untouched", "edp"])
-    parser.add_argument("--trials", type=int, default=96, help="for each fault")
+    parser.add_argument("--trials", type=int, default=120, help="for each fault")
     parser.add_argument("--tuning", action="store_true", help="the months and dates that settings were chosen on")
     options = parser.parse_args()
     folder, splits = Path(os.environ["WINDFDI_DATA"]), TUNING if options.tuning else REPORTED

@@ -19,7 +19,7 @@ SUSPECT = 3.5  # evidence at which a turbine is no longer a trusted neighbour
 # A baseline follows the slow wander of a healthy residual, as long as the tests are quiet.
 BASELINE_BLOCKS = 80.0  # its memory
 BASELINE_QUIET = 1.4  # evidence, as a log-likelihood ratio
-BASELINE_REACH = 0.5  # of the smaller shift sought; beyond this, a slow drift counts as a shift
+BASELINE_REACH = 0.5  # of the shift sought; beyond this, a slow drift counts as a shift
 
 TEST = np.dtype(
     [
@@ -243,7 +243,7 @@ def _watch(state: Record, test: Record, residual: float, information: float, blo
     if max(state.evidence[0], state.evidence[1]) < BASELINE_QUIET:
         size = min(test.fall, test.rise)
         move = min(information / state.usual, 4.0) / BASELINE_BLOCKS * min(max(residual, -size), size)
-        state.baseline = min(max(state.baseline + move, -BASELINE_REACH * size), BASELINE_REACH * size)
+        state.baseline = min(max(state.baseline + move, -BASELINE_REACH * test.fall), BASELINE_REACH * test.rise)
 
 
 @step

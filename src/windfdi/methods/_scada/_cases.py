@@ -3,14 +3,17 @@
 import math
 from collections.abc import Sequence
 
-from windfdi.core._alarms import Log
+from windfdi.core._alarms import Alarm, Log
 from windfdi.core._types import Tree
 from windfdi.methods._scada._grid import DAY
 from windfdi.methods._scada._isolation import Blame
 
-# Heat shows only in wind, so a hot part may look well for weeks. A small loss of power may hide in the weather.
-_REJOIN = {"overheating": 21 * DAY, "underperformance": 8 * DAY}
-_USUAL_REJOIN = 4 * DAY
+
+def _pause_allowed(alarm: Alarm) -> float:
+    """How long after its end a fault may come back and still be the same one."""
+    if alarm.kind == "overheating":  # heat shows only in wind, so a hot part may look well for weeks
+        return 21 * DAY
+    return min(max(0.25 * ((alarm.end or alarm.onset) - alarm.onset), 3 * DAY), 14 * DAY)
 
 
 class Cases:
@@ -43,7 +46,7 @@ class Cases:
         fields: Tree = best._asdict() | {"traces": [key]}
         # A cap and a loss along the whole curve are two faults, though both are the rotor's.
         another = earlier and best.component == "rotor" and key not in earlier[-1].traces
-        rejoin = -math.inf if another else _REJOIN.get(best.kind, _USUAL_REJOIN)
+        rejoin = -math.inf if another else _pause_allowed(earlier[-1]) if earlier else 0.0
         alarm = self.log.open(detected=now, onset=case["onset"], turbine=self.turbine, rejoin=rejoin, **fields)
         case["component"] = best.component
         if worst is not None and alarm is earlier[-1]:  # a light wind does not make a hot part better

@@ -18,6 +18,8 @@ LISTED = 3
 CAP_LASTS = DAY  # from the first time it holds the power down to the last, with the power never above it
 CAP_HOLDS = HOUR  # in all
 PINNED_ROWS = 6  # scattered rows at the very same highest power, which show a cap as clearly as a flat stretch
+EXACT = 2e-4  # a single row this close to the level, with none above it, is no coincidence
+LOOK_BACK = 32  # blocks
 CAP_FORGOTTEN = 14 * DAY
 
 _KINDS = {
@@ -130,6 +132,9 @@ def follow_cap(memory: Tree, conditions: Conditions, lasted: Array) -> Iterator[
     # A mere hint starts the clock, since the wind may not reach the cap again for days.
     top = np.fmax.reduce(load, axis=1, keepdims=True)
     hinted = flat & (state == State.PRODUCING)
+    earlier = memory.get("peaks", np.empty((0, 2)))
+    peaks = np.vstack([earlier, np.c_[top, time[np.arange(len(top)), np.argmax(load == top, axis=1)]]])
+    memory["peaks"] = peaks[-LOOK_BACK:].copy()
     cap = Cap(**memory["cap"]) if memory.get("cap") else None
     for block, (any_capped, any_hint) in enumerate(np.c_[capped.any(axis=1), hinted.any(axis=1)].tolist()):
         if cap and _is_lifted(cap, time[block], load[block], stuck[block]):
@@ -139,13 +144,14 @@ def follow_cap(memory: Tree, conditions: Conditions, lasted: Array) -> Iterator[
         if any_capped or (any_hint and cap is None):
             level, first = float(top[block, 0]), float(time[block][capped[block] | hinted[block]][0])
             if cap is None or (not cap.lasting and level < (1 - 2 * FLAT) * cap.level):
-                cap = Cap(level, first, first)
+                cap = Cap(level, _first_touch(peaks[: len(earlier) + block][-LOOK_BACK:], level, first), first)
             lowered = level < (1 - 2 * FLAT) * cap.level
             cap = cap._replace(level=level if lowered else cap.level, clear=any_capped)
         if cap is None:
             continue
         at_level = (load[block] > (1 - FLAT) * cap.level) & (offered[block] > HEADROOM * cap.level)
         pinned = np.abs(load[block] / cap.level - 1) < PINNED
+        at_level |= np.abs(load[block] / cap.level - 1) < EXACT
         held = capped[block] | ((at_level | (pinned & (pinned.sum() >= 2))) & (state[block] == State.PRODUCING))
         if held.any():
             cap = cap.holding(time[block][held], load[block][held], offered[block][held], frame.step)
@@ -153,6 +159,16 @@ def follow_cap(memory: Tree, conditions: Conditions, lasted: Array) -> Iterator[
                 yield block, cap
         lasted[block] = (cap.last - cap.first) * cap.clear
     memory["cap"] = cap and cap._asdict()
+
+
+def _first_touch(peaks: Array, level: float, first: float) -> float:
+    """When power first met `level` exactly, since it was last above it. `peaks` is each block's (power, time)."""
+    for peak, time in peaks[::-1].tolist():
+        if peak > (1 + EXACT) * level:
+            break
+        if peak > (1 - EXACT) * level:
+            first = time
+    return first
 
 
 def _is_lifted(cap: Cap, time: Array, load: Array, stuck: Array) -> bool:
