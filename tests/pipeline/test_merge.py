@@ -65,3 +65,9 @@ def test_a_dip_in_a_statistic_does_not_open_a_second_alarm():
     log.close("pitch", 30)
     log.open("pitch", "gain", 40, rejoin=5)
     assert [(a.kind, a.detected, a.end) for a in log.alarms] == [("gain", 10, 30), ("gain", 40, None)]
+
+
+def test_sensors_that_die_together_point_to_a_common_cause():
+    onsets = {"gearbox_temperature": 10, "generator_temperature": 10, "nacelle_temperature": 50}
+    dead = [claim("sensor-checks", name, "out_of_range", onset, onset + 2) for name, onset in onsets.items()]
+    assert ["2 sensors failed" in case.finding.detail for case in merge(dead, Layout((), 1.0), 99)] == [1, 1, 0]

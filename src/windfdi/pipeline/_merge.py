@@ -2,8 +2,9 @@
 
 import hashlib
 import math
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from windfdi.core._alarms import Alarm
@@ -53,7 +54,21 @@ def merge(claims: Sequence[Claim], layout: Layout, now: float, recording: str = 
         else:
             group.append(claim)
     cases = [_case(group, layout, recording) for alike in groups.values() for group in alike]
+    cases = _with_common_causes(cases)
     return sorted(cases, key=lambda case: (case.finding.detected, case.finding.turbine or "", case.finding.component))
+
+
+def _with_common_causes(cases: list[Case]) -> list[Case]:
+    """Say so where several of a turbine's sensors died in the same row: one repair will mend them all."""
+    moments = [(c.finding.turbine, c.finding.onset) if c.finding.kind in _DEAD else None for c in cases]
+    together = Counter(moments)
+    for index, (case, moment) in enumerate(zip(cases, moments, strict=True)):
+        if moment and together[moment] > 1:
+            hint = (
+                f"{together[moment]} sensors failed at that moment, so look first at a shared module, supply or cable."
+            )
+            cases[index] = replace(case, finding=replace(case.finding, detail=f"{case.finding.detail} {hint}".strip()))
+    return cases
 
 
 def _same_fault(claim: Claim, earlier: Claim, step: float, now: float) -> bool:
