@@ -6,6 +6,7 @@ import zipfile
 
 import numpy as np
 import pytest
+import xlsxwriter
 from reading.samples import farm, noted, saved
 from scipy.io import savemat
 
@@ -133,3 +134,12 @@ def test_mangled_text_gives_a_recording_or_our_own_error(tmp_path):
         except WindfdiError as error:
             outcomes.add(str(error)[: len(str(tmp_path))])
     assert outcomes == {True, str(tmp_path)}
+
+
+def test_a_stray_cell_far_out_in_a_sheet_is_refused_before_it_takes_the_memory(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "export.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["time", "ws"])
+        sheet.write(1_000_000, 9_000, 1)
+    with pytest.raises(WindfdiError, match="past the limit"):
+        read(tmp_path / "export.xlsx")

@@ -5,7 +5,7 @@ import logging
 import re
 import zipfile
 from collections.abc import Iterator
-from typing import Any
+from typing import IO, Any
 
 from windfdi.core._errors import WindfdiError
 from windfdi.io._frames import simplified
@@ -14,7 +14,8 @@ from windfdi.io._limits import MAX_SHEET_CELLS, MAX_WHOLE_BYTES, unpack_allowanc
 from windfdi.io._names import KEYS, understand
 from windfdi.io._table import NotARecordingError, RawTable, Report, check_width, frame_table, listed, shown
 
-_EXTENT = re.compile(rb'<dimension ref="(?:[A-Z]+\d+:)?([A-Z]{1,3})(\d{1,9})"')
+# Places other than those in the first 26 columns and 999 rows.
+_FAR_PLACE = re.compile(rb"""\sr\s*=\s*["'](?![A-Z]?\d{1,3}["'])([^"']{0,60})["']""")
 
 
 def workbook_tables(data: bytes, name: str, sheet: str | None) -> Iterator[RawTable | NotARecordingError]:
@@ -41,15 +42,25 @@ def _check_size(data: bytes, name: str) -> None:
     if not data.startswith(b"PK"):
         return
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        large = sum(member.file_size for member in archive.infolist()) > min(
-            unpack_allowance(len(data)), MAX_WHOLE_BYTES
-        )
-        for member in archive.namelist():
-            if not large and "worksheets/" in member and (extent := _EXTENT.search(archive.open(member).read(4096))):
-                columns = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(extent[1])))
-                large = columns * int(extent[2]) > MAX_SHEET_CELLS
-    if large:
-        raise WindfdiError(f"{name}: this workbook is past the limit of {MAX_SHEET_CELLS:,} cells. Save it as CSV.")
+        unpacked = sum(member.file_size for member in archive.infolist())
+        sheets = (member for member in archive.namelist() if "worksheets/" in member and member.endswith(".xml"))
+        if unpacked > min(unpack_allowance(len(data)), MAX_WHOLE_BYTES) or any(
+            _span(archive.open(sheet), name) > MAX_SHEET_CELLS for sheet in sheets
+        ):
+            raise WindfdiError(f"{name}: this workbook is past the limit of {MAX_SHEET_CELLS:,} cells. Save it as CSV.")
+
+
+def _span(sheet: IO[bytes], name: str) -> int:
+    """About how many cells lie between a sheet's corners. They are all given memory, whether empty or not."""
+    columns, rows, tail = 26, 999, b""
+    while piece := sheet.read(2**22):
+        places = b" ".join(_FAR_PLACE.findall(tail + piece)).upper()
+        for letters in set(re.findall(rb"[A-Z]+", places)):
+            columns = max(columns, sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters))))
+        rows = max([rows, *map(int, set(re.findall(rb"\d+", places)))])
+        tail = piece[-64:]
+    check_width(name, columns)
+    return columns * rows
 
 
 def _chosen(titles: list[str], sheet: str | None, name: str) -> list[str]:
