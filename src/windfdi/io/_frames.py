@@ -105,9 +105,9 @@ def parquet_table(source: Path | bytes, report: Report) -> RawTable:
 
     def blocks(numeric: Collection[int]) -> Iterator[Block]:
         # Polars decodes a row group again for each slice of it, so slices are large, and are passed on in parts.
-        size, start = max(SAMPLE_ROWS, 2 * BLOCK_CELLS // max(1, len(headers))), 0
+        size, start = max(SAMPLE_ROWS, BLOCK_CELLS // max(1, len(headers))), 0
         while len(rows := block(start, size)):
-            yield from rows.split(size // 8)
+            yield from rows.split(size // 4)
             start += size
 
     return RawTable(report, [_pandas_label(header) for header in headers], blocks, block(0, SAMPLE_ROWS))
