@@ -84,8 +84,8 @@ def with_loose_clocks(time, signals):
 @pytest.mark.parametrize("change", [hourly, by_the_minute, with_loose_clocks])
 def test_other_steps(farm, change):
     methods = ["fleet", "normal-behaviour"]
-    model = fit_model([remade(farm(seed=1, days=150 if change is hourly else 60), change)], methods)
-    assert named(remade(farm(*FAULTS, days=45), change), model, methods) == NAMED
+    model = fit_model([remade(farm(seed=1), change)], methods)
+    assert named(remade(farm(*FAULTS, days=45, seed=3), change), model, methods) == NAMED
 
 
 def test_data_scaled_to_no_unit(farm, training):

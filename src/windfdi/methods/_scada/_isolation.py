@@ -138,7 +138,9 @@ def _wind(suspect: Suspect) -> list[Blame]:
     evidence, power = suspect.evidence, suspect.entry["plant"]["drive"]
     signals = [suspect.name]
     if suspect.roles.get(power) == "power" and power in suspect.entry["signals"]:
-        if -evidence.shift(power) / (_steepness(suspect) * suspect.shift) < 0.6:
+        needed = -evidence.shift(power) / _steepness(suspect)
+        # A small shift is for `_power` to weigh: beside lost power, it may be a passing wake.
+        if needed / suspect.shift < 0.6 or abs(suspect.shift) < NEGLIGIBLE_GAIN or len(evidence) < 2 * PATIENCE:
             return []
         signals.append(power)
     elif len(suspect.layout.turbines) < 3:
