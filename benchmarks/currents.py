@@ -119,17 +119,17 @@ def simulated() -> None:
     """Half of the faults begin within the capture, and each capture's machine has its own parameters."""
     healthy = [made.run.recording for made in labelled_captures(8, SEED, conditions=["healthy"], spread=True)]
     for title, model in (("fitted", windfdi.fit(healthy, methods=SIGNATURE)), ("no model", None)):
-        tally(title, labelled_captures(800, SEED + 1, late_share=0.5, spread=True), model)
+        tally(title, labelled_captures(480, SEED + 1, late_share=0.5, spread=True), model)
     for snr in (40, 30, 20, 10):
         model = windfdi.fit([with_noise(own, snr, seed) for seed, own in enumerate(healthy)], methods=SIGNATURE)
-        tally(f"fitted, {snr} dB", labelled_captures(160, SEED + 2, late_share=0.5, spread=True), model, snr)
+        tally(f"fitted, {snr} dB", labelled_captures(120, SEED + 2, late_share=0.5, spread=True), model, snr)
 
 
 def quiet() -> None:
     """Healthy runs in turbulent wind, with no model."""
-    runs = labelled_captures(30, SEED + 3, conditions=["healthy"], duration=60, spread=True)
+    runs = labelled_captures(20, SEED + 3, conditions=["healthy"], duration=60, spread=True)
     found = [f for made in runs for f in windfdi.diagnose(made.run.recording, methods=SIGNATURE).findings]
-    print(f"{len(found)} findings in 30 minutes: {[f.component for f in found]}")
+    print(f"{len(found)} findings in 20 minutes: {[f.component for f in found]}")
 
 
 def attention() -> None:

@@ -1,5 +1,6 @@
 """A damaged bearing: its torque ripple modulates the currents at a frequency that is no multiple of the shaft's."""
 
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,10 +23,14 @@ SLIP_ORDERS = np.array([1, 2, 6, 12, 18])  # an uneven rotor, and its converter'
 
 def _thinned(windows: Values) -> Values:
     """`RATE` smoothed samples from each window of two cycles, which together cover one cycle."""
-    length = windows.shape[-1]
+    return np.asarray(np.ascontiguousarray(windows) @ _kernel(windows.shape[-1]))
+
+
+@cache
+def _kernel(length: int) -> Values:
     offset = (np.arange(length)[:, None] - length * (0.375 + np.arange(RATE) / (2 * RATE))) * RATE / length
     kernel = np.where(np.abs(offset) < 1.5, np.cos(np.pi * offset / 3) ** 4, 0)
-    return np.asarray(np.ascontiguousarray(windows) @ (kernel / kernel.sum(axis=0)))
+    return np.asarray(kernel / kernel.sum(axis=0), complex)
 
 
 def measure(cycles: Cycles) -> dict[str, Values]:

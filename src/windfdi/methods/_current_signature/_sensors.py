@@ -9,7 +9,7 @@ from windfdi.core._types import Array, Tree
 from windfdi.methods._current_signature._evidence import History, Verdict, highest
 from windfdi.methods._current_signature._lines import WINDOW, current_scale, direction
 from windfdi.residuals._currents._cycles import Cycles
-from windfdi.residuals._currents._phases import AXES, CURRENTS, Values, hann, park_vector, phases_of, phasors
+from windfdi.residuals._currents._phases import CURRENTS, Values, hann, phases_of, phasors
 
 LIMIT = 0.025  # the sum's RMS over the current's amplitude: a gain 3.5 % off, well beyond any sensor's class
 LEARNED_LIMIT = 0.015
@@ -49,7 +49,7 @@ def measure(cycles: Cycles) -> dict[str, Values]:
                 np.abs(phasors(cycles.windows(span.mean(0), WINDOW), cycles.turn, (1,))[0]) * 2
             )
         if quantity == "rotor_current":
-            mended = np.abs(park_vector(span) - 2 / 3 * AXES[:, None] * span.sum(axis=0)) ** 2
+            mended = 2 / 3 * ((span**2).sum(axis=0) - span**2 + (span.sum(axis=0) - span) ** 2)  # |Park vector|²
             measured[f"{quantity}.mended_power"] = (cycles.windows(mended, WINDOW) @ hann(WINDOW * cycles.rows)).T
     return measured
 

@@ -28,6 +28,7 @@ from windfdi.residuals._currents._cycles import Cycles, cut, new_cutter
 from windfdi.residuals._currents._phases import Values, unsuitable
 
 REJOIN = 2.0  # s
+ENOUGH_RECORDINGS = 10  # of each label
 
 
 class IcaAttention(Method):
@@ -80,6 +81,9 @@ class IcaAttention(Method):
             self.log.note(
                 "budget", f"It trained for {self.steps} steps, with a budget of {self.tuning} trials for MSEOA."
             )
+            if few := sorted(label for label in set(labels) if list(labels).count(label) < ENOUGH_RECORDINGS):
+                risk = "so it may have learned the days and loads of those recordings, and not the fault"
+                self.log.note("few", f"There are under {ENOUGH_RECORDINGS} recordings of {list_text(few)}, {risk}.")
         return learned
 
     def _design(self, labels: Sequence[str]) -> Design:

@@ -75,7 +75,6 @@ def cut(state: Tree, chunk: Track, names: Sequence[str], step: float, memory: in
     if not len(chunk):
         return
     table = np.stack([chunk.time, *(chunk[name] for name in names)])
-    table[np.isinf(table)] = np.nan
     steps = np.diff(chunk.time, prepend=-np.inf if state["last"] is None else state["last"])
     state["last"] = float(chunk.time[-1])
     breaks = np.flatnonzero(steps > BREAK_SECONDS)
@@ -102,9 +101,11 @@ def _with_missing_rows(table: Array, steps: Array, step: float) -> Array:
 
 
 def _bridged(values: Array, step: float) -> Array:
-    missing = np.isnan(values)
-    if not (missing[:, 1:] > missing[:, :-1]).any():
+    finite = np.isfinite(values)
+    first = int(finite[0].argmax())  # before the start of a stretch there is nothing to bridge
+    if finite[:, first:].all() and np.isnan(values[:, :first]).all():
         return values
+    missing, values = ~finite, np.where(finite, values, np.nan)
     index = np.arange(values.shape[1])
     last_seen = np.maximum.accumulate(np.where(missing, 0, index), axis=1)
     near = index - last_seen <= max(BRIDGED_SECONDS / step, 1)

@@ -1,6 +1,7 @@
 """Three-phase signals, their Park vector, and the grid that they belong to."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -42,10 +43,12 @@ def three_phase(signals: Mapping[str, Array], quantity: str) -> Array:
     return np.stack([signals.get(name, third) for name in names])
 
 
-def park_vector(phases: Values, sense: int = 1) -> Values:
+def park_vector(phases: Array, sense: int = 1) -> Values:
     """The vector whose length is the amplitude of a balanced set. `sense` is -1 where the order is L1, L3, L2."""
     one, two, three = phases
-    return (2 * one - two - three) / 3 + (1j * sense / np.sqrt(3)) * (two - three)
+    vector = np.empty(one.shape, complex)
+    vector.real, vector.imag = (2 * one - two - three) / 3, sense / np.sqrt(3) * (two - three)
+    return vector
 
 
 def hann(length: int) -> Array:
@@ -53,11 +56,16 @@ def hann(length: int) -> Array:
     return (1 - np.cos(2 * np.pi * (np.arange(length) + 0.5) / length)) / length
 
 
+@lru_cache(maxsize=32)
+def _basis(length: int, turn: float, orders: tuple[int, ...]) -> Values:
+    return hann(length)[:, None] * np.exp(-1j * turn * np.outer(np.arange(length), orders))
+
+
 def phasors(windows: Values, turn: float, orders: tuple[int, ...]) -> Values:
     """The lines at `orders` times `turn` radians a sample, shape (orders, ...). A negative order turns backward."""
-    length = windows.shape[-1]
-    basis = hann(length)[:, None] * np.exp(-1j * turn * np.outer(np.arange(length), orders))
-    return np.moveaxis(np.ascontiguousarray(windows) @ basis, -1, 0)
+    basis, windows = _basis(windows.shape[-1], turn, orders), np.ascontiguousarray(windows)
+    lines = windows @ basis if np.iscomplexobj(windows) else (windows @ basis.view(float)).view(complex)
+    return np.moveaxis(lines, -1, 0)
 
 
 class Grid(NamedTuple):
