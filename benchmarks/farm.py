@@ -26,7 +26,7 @@ from windfdi.pipeline._fit import fit_model
 from windfdi.pipeline._run import run, traces_of
 from windfdi.plants._catalogue import build_scenario, load_scenario
 
-FIRST_SEED = 1000  # the settings were chosen on seeds below 100
+FIRST_SEED = 2000  # the settings were chosen on lower seeds
 DAY = 86_400.0
 
 

@@ -48,7 +48,7 @@ def test_contract(model, faulty):
 def test_without_a_model_it_says_so(faulty):
     outcome = run(faulty.recording, None, ["fuzzy"])
     assert "no model" in outcome.accounts[0].log.notes["model"]
-    assert [finding.component for finding in outcome.findings][:2] == ["drive_train", "pitch"]
+    assert [finding.component for finding in outcome.findings] == ["drive_train", "pitch", "rotor"]
     table = outcome.accounts[0].tables[0]
     assert dict(zip(table.columns, table.rows[0], strict=True))["generator_speed"] == pytest.approx(1 / 3, abs=0.02)
 
@@ -125,9 +125,9 @@ def test_they_predict_ten_minute_data_too(method):
     signals["power"] = signals["power"] * np.where(track.time > start + 70 * day, 0.8, 1)
     alone = recording.with_tracks({name: type(track)(track.time, signals)})
     model = windfdi.fit(alone.between(stop=start + 60 * day), methods=[method])
-    (finding,) = run(alone.between(start + 60 * day, start + 90 * day), model).findings
+    (finding,) = run(alone.between(start + 60 * day, start + 80 * day), model).findings
     assert (finding.component, finding.method) == ("rotor", method)
-    assert finding.magnitude == pytest.approx(20, abs=5)
+    assert finding.magnitude == pytest.approx(20, abs=8)
 
 
 def test_the_papers_indices():

@@ -44,7 +44,9 @@ class _Bank(PaperMethod):
         for name in (*names, *CONDITIONS):
             means, _ = moving_mean(gaps, name, sample)
             ends = [len(means) - delay * sample for delay in range(self._owner.delays + 1)]
-            columns += [means[end - blocks : end].ravel() for end in ends]
+            taps = [means[end - blocks : end].ravel() for end in ends]
+            # Before the data begins, the conditions are taken to have been as they are now.
+            columns += [np.where(tap == 0, taps[0], tap) for tap in taps] if name in CONDITIONS else taps
         return np.array(columns).T
 
     def _model(self) -> Regressor:

@@ -65,13 +65,15 @@ def gaps_of(seconds: Seconds, ripple_state: Tree) -> Gaps:
 
 def nominal_gaps(random: np.random.Generator) -> Gaps:
     """What the benchmark farm gives in health as the wind rises, for a method that has no model."""
-    wind = np.linspace(4, 20, 4400)[:, None] * np.linspace(0.8, 1, 9)
+    time = np.arange(4400)[:, None]
+    mast = 4.5 + time / 280 + 0.5 * np.sin(time / random.uniform(5, 30, 9))
+    wind = np.roll(mast, 1, axis=1) * np.linspace(0.75, 1.1, 9)  # wakes and efficiencies; other gusts than the mast's
     load = np.minimum(((wind - 0.9) / 12.1) ** 3, 1)
     power = np.where(load < 1, 0.2 / (wind - 0.9), 0.003)
     noise = {"power": power, "pitch": np.where(load < 0.9, 0.045, 0.2), "generator_speed": power / 3 + 3e-4}
     noise |= {"power ripple": np.where(load < 1, np.nan, 0.02), "speed ripple": 0.1 / np.cbrt(load)}
     values = {name: HEALTHY[name] + noise[name] * random.standard_normal(wind.shape) for name in HEALTHY}
-    return Gaps(values | {"wind_speed": wind + 1.5, "load": load}, noise)
+    return Gaps(values | {"wind_speed": mast + 1.5, "load": load}, noise)
 
 
 def with_fault(gaps: Gaps, fault: FarmFault, size: Array | float) -> Gaps:

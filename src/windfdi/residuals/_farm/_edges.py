@@ -31,10 +31,12 @@ def _pair(turbine: Any, first: int) -> float:
 
 
 @_compiled.step
-def edge_support(turbine: Any, onset: int, size: float) -> float:
-    """The log-likelihood ratio of a step of this size within two blocks of the onset; 0 while that is unknown."""
-    variance, total = 1.2 * max(turbine.edge_noise, _LEAST_NOISE), 0.0
-    for block in range(onset - 2, onset + 3):
-        total += math.exp(min(size * (turbine.edges[block % EDGES] - size / 2) / variance, 20.0)) / 5
-    known = math.isfinite(turbine.edges[(onset - 2) % EDGES] + turbine.edges[(onset + 2) % EDGES] + total)
-    return max(math.log(total + 1e-300), -20.0) if known else 0.0
+def edge_support(turbine: Any, onset: int, size: float, slack: int) -> float:
+    """The log-likelihood ratio of a step of this size within `slack` blocks of the onset; 0 while that is unknown."""
+    variance, total = 1.2 * max(turbine.edge_noise, _LEAST_NOISE), 1e-9
+    for block in range(onset - slack, onset + slack + 1):
+        edge = turbine.edges[block % EDGES]
+        if not math.isfinite(edge):
+            return 0.0
+        total += math.exp(min(size * (edge - size / 2) / variance, 20.0)) / (2 * slack + 1)
+    return math.log(total)

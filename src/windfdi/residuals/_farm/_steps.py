@@ -74,7 +74,10 @@ def _test(memory: Memory, number: int, fault: int, threshold: float, bend: Step,
     ):
         return joint, 0.0
     if joint.score > direct.score:
-        _suspect(memory.turbines[number], fault, joint, kalman.onset[joint.hypothesis % ONSETS])
+        # In a ramp the filter soon swallows a step, so that its score stays low. An edge then makes up for that.
+        edge = max(_edge(memory, number, joint.hypothesis, joint.size), 0.0) if joint.score > 2 else 0.0
+        suspected = Step(joint.hypothesis, math.sqrt(joint.score**2 + 4 * edge), joint.size, joint.information)
+        _suspect(memory.turbines[number], fault, suspected, kalman.onset[joint.hypothesis % ONSETS])
     return Step(0, 0.0, 0.0, 1.0), joint.score if joint.score > 1.5 * direct.score else 0.0
 
 
@@ -106,7 +109,7 @@ def _credible(memory: Memory, number: int, fault: int, step: Step, bend: Step, t
     if not (kalman.calm[place] and count >= _CONFIRMING and fits and agreed):
         return False
     edge = _edge(memory, number, step.hypothesis, step.size)
-    if fault == BIAS and edge < (0.3 if ramping(memory.farm[0]) else -1.0):
+    if fault == BIAS and edge < (1.0 if ramping(memory.farm[0]) else -1.0):
         return False
     square = step.score**2 + min(2 * edge, _EDGE_SAY)
     return square > max((_BY_MAST[fault] * threshold) ** 2, bend.score**2 + _LEAD)
@@ -114,8 +117,9 @@ def _credible(memory: Memory, number: int, fault: int, step: Step, bend: Step, t
 
 @_compiled.step
 def _edge(memory: Memory, number: int, hypothesis: int, size: float) -> float:
-    onset = memory.filters[number].onset[hypothesis % ONSETS]
-    return edge_support(memory.turbines[number], onset, size) if hypothesis // ONSETS == BIAS else 0.0
+    turbine, onset = memory.turbines[number], memory.filters[number].onset[hypothesis % ONSETS]
+    slack = 2 if memory.farm[0].now - onset < 32 else 6  # the longer a step takes to prove, the vaguer its onset
+    return edge_support(turbine, onset, size, slack) if hypothesis // ONSETS == BIAS else 0.0
 
 
 @_compiled.step
