@@ -70,6 +70,14 @@ def test_the_reference_is_the_kalman_filter_of_python_control():
     assert design.reference_gain == pytest.approx(gain, abs=1e-9)
 
 
+@pytest.mark.parametrize("pole", [1.0, 1.3])
+def test_without_uncertainty_the_system_need_not_be_stable(pole):
+    design = design_filter(control.ss(pole, 1, 1, 0, 0.1), disturbance=([[1, 0]], [[0, 1]]), fault=(None, 1))
+    variance = (pole**2 + np.sqrt(pole**4 + 4)) / 2  # the scalar Riccati equation's root
+    assert design.reference_gain.item() == pytest.approx(pole * variance / (variance + 1))
+    assert abs(pole - design.gain.item()) < 1
+
+
 def test_the_reference_whitens_the_disturbance(solved):
     (plant, _), design = solved
     response = np.add(*residual_response(plant, design.reference_gain, design.reference_weight, plant.ed, plant.fd))
@@ -112,7 +120,7 @@ def test_monte_carlo_over_the_uncertainty_keeps_the_variance_bound(solved):
 def test_more_uncertainty_on_a_sensor_makes_the_filter_trust_it_less():
     gains = [
         design_filter(
-            (0.9, 1, 1, 0), disturbance=([[1, 0]], [[0, 1]]), fault=(0.1, 0), uncertainty=[Uncertainty(spread, c=1)]
+            (0.9, 1, 1, 0), disturbance=([[1, 0]], [[0, 1]]), fault=(0.1, 0), uncertainty=Uncertainty(spread, c=1)
         ).gain.item()
         for spread in (0.01, 0.5)
     ]
@@ -129,7 +137,10 @@ def test_a_continuous_system_is_sampled_as_python_control_does(make):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"system": (1.5 * A, B, C, 0)}, "infeasible: the system is not stable"),
+        ({"system": (1.5 * A, B, C, 0), "uncertainty": UNCERTAINTY}, "infeasible: the system is not stable"),
+        ({"system": (np.diag([0.5, 1.2, 0.5]), B, C, 0)}, "infeasible: .* must show every unstable mode"),
+        ({"uncertainty": [(0.1, A)]}, "as Uncertainty"),
+        ({"step": "0.1"}, "sampling time in seconds"),
         ({"uncertainty": [Uncertainty(2, a=A)]}, "infeasible: under this uncertainty"),
         ({"disturbance": (B, 0)}, "infeasible: the Riccati equation"),
         ({"bound": 1e-3}, "infeasible for a bound of 0.001"),

@@ -1,4 +1,4 @@
-"""The filter whose residual stays closest to that of the optimal filter for the certain system."""
+"""The filter with the least bound on how far its residual strays from that of the certain system's optimal one."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -45,7 +45,7 @@ def design_filter(
     *,
     disturbance: tuple[ArrayLike, ArrayLike],
     fault: tuple[ArrayLike, ArrayLike],
-    uncertainty: Sequence[Uncertainty] = (),
+    uncertainty: Uncertainty | Sequence[Uncertainty] = (),
     step: float | None = None,
     bound: float | None = None,
 ) -> FilterDesign:
@@ -57,7 +57,7 @@ def design_filter(
         system: a state-space object of python-control or SciPy, or the tuple (A, B, C, D).
         disturbance: (Ed, Fd), of shapes (states, disturbances) and (outputs, disturbances). Either may be 0.
         fault: (Ef, Ff), likewise.
-        uncertainty: the terms of the stochastic uncertainty.
+        uncertainty: the terms of the stochastic uncertainty. With any, the system must be stable.
         step: the sampling time for a continuous system. A tuple is continuous if this is given.
         bound: the largest acceptable α₁² + α₂² + γ₁² + γ₂², which is what the design minimises.
 
@@ -74,7 +74,8 @@ def design_filter(
 def design_for(system: UncertainSystem) -> FilterDesign:
     from windfdi.residuals._reference._inequalities import solve_inequalities  # CVXPY takes a second to import
 
-    _require_stability(system)
+    if system.terms:
+        _require_stability(system)
     plant = system.nominal
     reference = reference_filter(plant)
     gain, weight, alpha, gamma = solve_inequalities(system, *reference)
@@ -92,8 +93,9 @@ def reference_filter(plant: Matrices) -> tuple[Array, Array]:
             raise np.linalg.LinAlgError("no stabilising solution")
     except (np.linalg.LinAlgError, ValueError) as error:
         raise WindfdiError(
-            "The design is infeasible: the Riccati equation has no stabilising solution. The disturbance must reach "
-            "every output at every frequency, so add each sensor's noise as a column of Fd."
+            "The design is infeasible: the Riccati equation has no stabilising solution. The outputs must show every "
+            "unstable mode, and the disturbance must reach every output at every frequency: add each sensor's noise "
+            "as a column of Fd, and a disturbance on each integrator."
         ) from error
     return gain, weight
 
@@ -104,7 +106,7 @@ def _require_stability(system: UncertainSystem) -> None:
     if (radius := spectral_radius(a)) >= 1:
         raise WindfdiError(
             f"The design is infeasible: the system is not stable (a sampled pole has modulus {radius:.4g}). "
-            "Give the system with its control loop closed."
+            "Close its control loop, or leave out the uncertainty. If it is continuous, give `step`."
         )
     if (growth := spectral_radius(np.kron(a, a) + sum(np.kron(term.a, term.a) for term in system.terms))) >= 1:
         raise WindfdiError(

@@ -132,10 +132,12 @@ def _error_system(plant: Matrices, gain: Array) -> Matrices:
 def _scales(system: UncertainSystem, gain: Array, weight: Array) -> _Scales:
     """Roots of covariances under white drives. That of the error is a Kalman filter's, which counts every drive."""
     plant, reference = system.nominal, _error_system(system.nominal, gain)
-    state = _root(solve_discrete_lyapunov(plant.a, plant.to_state @ plant.to_state.T))
     drive = np.hstack([reference.ed, reference.ef])
-    # In (31) the plant's state pays in advance for all that the uncertainty adds to the error while that state decays.
-    lasting = state * _lifetime(plant.a) ** 0.5
+    state = lasting = np.eye(len(plant.a))  # without uncertainty the plant's state plays no part, and may be unstable
+    if system.terms:
+        state = _root(solve_discrete_lyapunov(plant.a, plant.to_state @ plant.to_state.T))
+        # In (31) that state pays in advance for all that the uncertainty adds to the error while it decays.
+        lasting = state * _lifetime(plant.a) ** 0.5
     e = np.hstack([plant.ed, plant.ef, *(np.hstack([term.a @ lasting, term.to_state]) for term in system.terms)])
     f = np.hstack([plant.fd, plant.ff, *(np.hstack([term.c @ lasting, term.to_output]) for term in system.terms)])
     error = _root(solve_discrete_are(plant.a.T, plant.c.T, e @ e.T, f @ f.T, s=e @ f.T))

@@ -1,7 +1,8 @@
 """A linear system with disturbances, faults and stochastic uncertainty: equations (16) to (19) of Nazir et al."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -63,10 +64,12 @@ def uncertain_system(
     system: Any,
     disturbance: tuple[ArrayLike, ArrayLike],
     fault: tuple[ArrayLike, ArrayLike],
-    uncertainty: Sequence[Uncertainty] = (),
+    uncertainty: Uncertainty | Sequence[Uncertainty] = (),
     step: float | None = None,
 ) -> UncertainSystem:
     """Check the arguments of `design_filter`, and return their system in discrete time."""
+    if step is not None and not (isinstance(step, Real) and 0 < step < np.inf):
+        raise WindfdiError(f"`step` is the sampling time in seconds, above zero, not {step!r}.")
     (a, b, c, d), continuous = _unpack(system, step)
     states = len(_numbers("A", a))
     c = _matrix("C", c, None, states)
@@ -74,11 +77,13 @@ def uncertain_system(
     ed, fd = _pair(("Ed", "Fd"), disturbance, states, len(c))
     ef, ff = _pair(("Ef", "Ff"), fault, states, len(c))
     nominal = Matrices(_matrix("A", a, states, states), b, ed, ef, c, d, fd, ff)
-    terms = tuple(_term(term, nominal) for term in uncertainty)
+    terms = tuple(
+        _term(term, nominal) for term in (uncertainty if isinstance(uncertainty, Iterable) else [uncertainty])
+    )
     if not continuous:
         return UncertainSystem(nominal, terms)
-    if step is None or not 0 < step < np.inf:
-        raise WindfdiError("The system is continuous. Give `step`, the sampling time in seconds, above zero.")
+    if step is None:
+        raise WindfdiError("The system is continuous. Give `step`, the sampling time in seconds.")
     return _sampled(UncertainSystem(nominal, terms), step)
 
 
@@ -107,8 +112,8 @@ def _numbers(name: str, value: Any) -> Array:
 
 
 def _matrix(name: str, value: Any, rows: int | None, columns: int | None) -> Array:
-    """A matrix of that shape. A flat list is a row or a column, whichever fits, and a lone 0 is a zero matrix."""
-    matrix = _numbers(name, value)
+    """A matrix of that shape. A flat list is a row or a column, whichever fits, and 0 or None is a zero matrix."""
+    matrix = _numbers(name, 0 if value is None else value)
     if rows is not None and columns is not None and matrix.shape == (1,) and not matrix.any():
         return np.zeros((rows, columns))
     if matrix.ndim == 1:
@@ -123,21 +128,22 @@ def _pair(names: tuple[str, str], pair: Any, states: int, outputs: int) -> tuple
     """The matrices by which one group of signals reaches the state and the output."""
     if not isinstance(pair, Sequence) or len(pair) != 2:
         raise WindfdiError(f"Give {names[0]} and {names[1]} together, as ({names[0]}, {names[1]}).")
-    if np.isscalar(pair[0]) and pair[0] == 0:
+    if pair[0] is None or (np.isscalar(pair[0]) and pair[0] == 0):
         to_output = _matrix(names[1], pair[1], outputs, None)
         return np.zeros((states, to_output.shape[1])), to_output
     to_state = _matrix(names[0], pair[0], states, None)
     return to_state, _matrix(names[1], pair[1], outputs, to_state.shape[1])
 
 
-def _term(term: Uncertainty, nominal: Matrices) -> Matrices:
+def _term(term: object, nominal: Matrices) -> Matrices:
+    if not isinstance(term, Uncertainty):
+        raise WindfdiError("Give each uncertain term as Uncertainty(deviation, a=..., b=...).")
     if not 0 <= term.deviation < np.inf:
         raise WindfdiError(f"An uncertainty's deviation must be zero or more, not {term.deviation}.")
     given = {"a": term.a, "b": term.b, "c": term.c, "d": term.d, "ed": term.e, "fd": term.f}
     matrices = {}
     for name, like in nominal._asdict().items():
-        value = given.get(name)
-        matrices[name] = _matrix(f"The uncertainty's {name[0]}", 0 if value is None else value, *like.shape)
+        matrices[name] = _matrix(f"The uncertainty's {name[0]}", given.get(name), *like.shape)
     return Matrices(**{name: term.deviation * matrix for name, matrix in matrices.items()})
 
 
