@@ -64,6 +64,14 @@ def test_the_adaptive_band_follows_a_wandering_model_error_that_fools_a_constant
     assert rule(residual).alarm.sum() < 10 < 500 < ConstantThreshold(3.9)(residual).alarm.sum()
 
 
+def test_a_learned_band_is_not_left_behind_by_its_own_example():
+    """A healthy jump of 6 deviations would freeze the band, and so be an alarm for as long as it lasts."""
+    healthy = NOISE[:4000] + np.repeat([0, 6, 0, 0], 1000)
+    rule = AdaptiveThreshold.fit(healthy)
+    assert rule(healthy).alarm.sum() < 20
+    assert rule(NOISE[4000:6000] + np.repeat([0, 12], 1000)).alarm[1000:].mean() > 0.99
+
+
 @pytest.mark.parametrize("fault", [np.full(20_000, 12.0), np.linspace(0, 24, 20_000)], ids=["lasting", "creeping"])
 def test_the_adaptive_band_does_not_swallow_a_fault(fault):
     alarm = AdaptiveThreshold(1, 1.5, 2)(NOISE[:30_000] + np.pad(fault, 5000)).alarm

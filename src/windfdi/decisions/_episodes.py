@@ -16,6 +16,7 @@ class Watch(NamedTuple):
     key: str  # the same in every chunk
     raised: Flags
     describe: Callable[[int], Tree]  # the keywords of `Log.open` for an episode that starts at this row
+    rejoin: float | None = None  # s, where this watch has its own
 
 
 def log_episodes(log: Log, memory: Tree, time: Array, watches: Sequence[Watch], rejoin: float) -> None:
@@ -26,12 +27,13 @@ def log_episodes(log: Log, memory: Tree, time: Array, watches: Sequence[Watch], 
         rows = np.flatnonzero(np.diff(watch.raised, prepend=episode["raised"]))
         changes += [(row, bool(watch.raised[row]), index) for row in rows.tolist()]
     for row, raised, index in sorted(changes):
-        episode, now = memory[watches[index].key], float(time[row])
+        watch, now = watches[index], float(time[row])
+        episode, longest_pause = memory[watch.key], watch.rejoin or rejoin
         episode["raised"] = raised
         if raised:
-            if now - episode["ended"] > rejoin:
-                episode["alarm"] = watches[index].describe(row)
-            log.open(detected=now, **{"rejoin": rejoin} | episode["alarm"])
+            if now - episode["ended"] > longest_pause:
+                episode["alarm"] = watch.describe(row)
+            log.open(detected=now, **{"rejoin": longest_pause} | episode["alarm"])
         else:
             episode["ended"] = now
             log.close(episode["alarm"]["component"], now)

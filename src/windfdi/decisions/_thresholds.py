@@ -6,13 +6,15 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from numba import njit
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from windfdi.core._errors import NotEnoughDataError
 from windfdi.core._types import Array, Tree
 from windfdi.decisions._rule import Decision, Rule
 
 _ROOM = 1.5  # how much further than in the healthy example a learned band may go
+_WIDENING = 1.25  # the steps in which a learned band grows
+_LASTING = 40  # samples
 _RESUME = 5  # samples in a row inside the band, after which an alarm is over
 
 
@@ -74,7 +76,14 @@ class AdaptiveThreshold(Rule):
         # What chance alone does to so many windows of white noise is no reason to let the band move.
         chance = -NormalDist().inv_cdf(0.5 / len(windows)) * usual / np.sqrt(window)
         widening, drift = np.maximum([spreads.max() - usual - chance / np.sqrt(2), means.max() - chance], 0).tolist()
-        return cls(usual, usual + _ROOM * widening, _ROOM * drift, probability, window, momentum)
+        widest = usual + _ROOM * widening
+        # A band that stops adapting in a stray alarm can be left behind by a wandering residual. Widen it until
+        # this example never does that.
+        while True:
+            band = cls(min(usual, widest), widest, _ROOM * drift, probability, window, momentum)
+            if usual >= widest or not _lasts(band(values).alarm):
+                return band
+            usual *= _WIDENING
 
     def start(self) -> Tree:
         return {"recent": np.zeros(self.window), "count": 0, "frozen_for": 0, "missed": 0, "moments": np.zeros((2, 2))}
@@ -86,6 +95,11 @@ class AdaptiveThreshold(Rule):
             band, residual, state["recent"], state["moments"], state["count"], state["frozen_for"], state["missed"]
         )
         return Decision(np.abs(shift), threshold, shift)
+
+
+def _lasts(alarm: NDArray[np.bool_]) -> bool:
+    """Whether most of `_LASTING` samples in a row are ever alarms."""
+    return bool(np.convolve(alarm, np.ones(_LASTING)).max() > _LASTING / 2)
 
 
 class _Band(NamedTuple):

@@ -32,9 +32,8 @@ class Schooling(NamedTuple):
 def learn(layout: Layout, tracks: Sequence[Track], schooling: Schooling) -> Tree:
     groups = [(networks.speed_sensors(layout), SPEED_STRUCTURE), (networks.pitch_sensors(layout), PITCH_STRUCTURE)]
     stretches = _stretches(layout, tracks)
-    learned: Tree = {"step": layout.step, "inputs": _scaling(layout, stretches), "networks": {}}
-    most = max(_MOST_SAMPLES // len(stretches[0]), _LEAST_STRETCHES)
-    stretches = [stretches[i] for i in np.unique(np.linspace(0, len(stretches) - 1, most).round().astype(int))]
+    learned: Tree = {"inputs": _scaling(layout, stretches), "networks": {}}
+    stretches = _most_varied(layout, stretches, learned["inputs"])
     for names, structure in groups:
         learned["networks"] |= _train_group(layout, stretches, learned["inputs"], names, structure, schooling)
     learned |= _thresholds(layout, tracks, learned)
@@ -58,11 +57,24 @@ def _stretches(layout: Layout, tracks: Sequence[Track]) -> list[Track]:
     return stretches
 
 
+def _most_varied(layout: Layout, stretches: Sequence[Track], scaling: Tree) -> list[Track]:
+    """Each is the least like those before it, since an even choice misses the short way from partial to full load."""
+    inputs = np.array([networks.standardised(scaling, networks.inputs_of(layout, stretch)) for stretch in stretches])
+    traits = np.hstack([inputs.mean(axis=2), inputs.std(axis=2)])
+    chosen, distance = set(), np.full(len(stretches), np.inf)
+    for _ in range(max(_MOST_SAMPLES // len(stretches[0]), _LEAST_STRETCHES)):
+        chosen.add(index := int(distance.argmax()))
+        distance = np.minimum(distance, np.linalg.norm(traits - traits[index], axis=1))
+    return [stretches[index] for index in sorted(chosen)]
+
+
 def _scaling(layout: Layout, stretches: Sequence[Track]) -> Tree:
     inputs = np.concatenate([networks.inputs_of(layout, stretch) for stretch in stretches])
     # A network is trusted a little beyond the inputs that it has seen, since a speed fault moves the rotor.
     reach = np.maximum(0.25 * np.ptp(inputs, axis=0), 0.05 * np.abs(inputs).max(axis=0))
-    scaling = {"centre": inputs.mean(axis=0), "scale": np.maximum(inputs.std(axis=0), 1e-6)}
+    # In full load the rotor's speed hardly varies. Scaled by that alone, a few percent would saturate the neurons.
+    scale = np.maximum(inputs.std(axis=0), 0.1 * np.abs(inputs).mean(axis=0))
+    scaling = {"centre": inputs.mean(axis=0), "scale": np.maximum(scale, 1e-6)}
     return scaling | {"lowest": inputs.min(axis=0) - reach, "highest": inputs.max(axis=0) + reach}
 
 

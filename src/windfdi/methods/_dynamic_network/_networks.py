@@ -1,6 +1,7 @@
 """The networks of equations (23) and (24) at work. Their stored form is the one that `_learning` makes."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from windfdi.residuals._recurrent._network import Structure
 
 INPUTS = ("wind_speed", "rotor_speed")
 SETTLING = 10.0  # s after a restart, before the predictions count
+# s, the paper's. A faster log is averaged down to it, or filters of such low order would remember next to nothing.
+_FINEST_STEP = 0.05
 _AVERAGING = 2.0  # s after a restart, in which the filters rest at the inputs' mean and not at one noisy sample
 _LONGEST_HOLE = 5  # steps. The filters carry on over a shorter one.
 
@@ -22,6 +25,35 @@ def speed_sensors(layout: Layout) -> tuple[str, ...]:
 def pitch_sensors(layout: Layout) -> tuple[str, ...]:
     blades = tuple(name for blade in (1, 2, 3) for name in layout.sensors_of(f"pitch_{blade}"))
     return blades or layout.sensors_of("pitch")
+
+
+def signals_read(layout: Layout) -> list[str]:
+    inputs = [name for point in INPUTS for name in layout.sensors_of(point)]
+    return [*inputs, *speed_sensors(layout), *pitch_sensors(layout)]
+
+
+def _block_rows(layout: Layout) -> int:
+    return max(round(_FINEST_STEP / layout.step), 1)
+
+
+def averaged_layout(layout: Layout) -> Layout:
+    return replace(layout, step=layout.step * _block_rows(layout))
+
+
+def averaged(memory: Tree, layout: Layout, track: Track) -> Track:
+    """The means of the blocks of rows that this chunk completes. A mean needs more than half of its values."""
+    if (size := _block_rows(layout)) == 1:
+        return track
+    names = signals_read(layout)
+    table = np.column_stack([track.time, track.stack(names)])
+    table = np.vstack([memory.get("unfinished block", table[:0]), table])
+    whole = len(table) // size * size
+    memory["unfinished block"] = table[whole:].copy()
+    blocks = table[:whole].reshape(-1, size, table.shape[1])
+    blocks = blocks[blocks[:, -1, 0] - blocks[:, 0, 0] < 2 * size * layout.step]  # none may span a gap
+    counts = np.isfinite(blocks).sum(axis=1)
+    means = np.nansum(blocks, axis=1) / np.where(2 * counts > size, counts, np.nan)
+    return Track(blocks[:, -1, 0], dict(zip(names, means.T[1:], strict=True)))
 
 
 def inputs_of(layout: Layout, track: Track) -> Array:
