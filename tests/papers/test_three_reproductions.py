@@ -9,6 +9,7 @@ from windfdi.papers import _cohal2017, _nazir2015, _talebi2014
 def measured(paper):
     reproduction = paper.reproduce(Workers(jobs=1), runs=1)
     assert len(reproduction.plots) >= 6
+    assert all(row.published is None for row in reproduction.rows if row.figure.startswith("windfdi's"))
     return {row.figure: row.measured for row in reproduction.rows}
 
 
@@ -16,9 +17,9 @@ def test_cohal():
     figures = measured(_cohal2017)
     # The first windows that hold stuck samples alone end at 2005.75 s and, at half the length, 2003.19 s.
     assert figures["Table 1, fault 1: certain after (s)"] == pytest.approx(5.75)
-    assert figures["Variant, 256-sample spectrum, fault 1: certain after (s)"] == pytest.approx(3.19)
+    assert figures["windfdi's variant, 256-sample spectrum, fault 1: certain after (s)"] == pytest.approx(3.19)
     assert figures["Table 3, fault 1: coverage (%)"] == pytest.approx(100 - 5.75)
-    assert figures["Variant, weak windows confirmed: false alarms in a run"] == 0
+    assert figures["windfdi's variant, weak windows confirmed: false alarms in a run"] == 0
 
 
 def test_nazir():
@@ -30,6 +31,6 @@ def test_nazir():
 
 def test_talebi():
     figures = measured(_talebi2014)
-    assert figures["Table 6: faults not found, adaptive, blades compared"] == 0
+    assert figures["windfdi's addition, blades compared. Table 6: faults not found, adaptive"] == 0
     # The gain's error reaches 4 rad/s after about 14 s, and noise gets there a little sooner.
     assert 6 < figures["Incipient fault: delay (s), constant"] < 16

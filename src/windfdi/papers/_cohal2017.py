@@ -77,11 +77,11 @@ def reproduce(workers: Workers, *, runs: int | None = None, seed: int = 0) -> Re
     ]
     rows.append(Row("False alarms in a run", 0, float(np.mean([r.false_alarms for r in results])), True, _NOISE))
     confirmed = float(np.mean([result.confirmed_false_alarms for result in results]))
-    rows.append(Row("Variant, weak windows confirmed: false alarms in a run", 0, confirmed, True))
+    rows.append(Row("windfdi's variant, weak windows confirmed: false alarms in a run", None, confirmed, True))
     for number in results[0].short_window:
         delay = typical(result.short_window[number] for result in results)
-        title = f"Variant, 256-sample spectrum, fault {number}: certain after (s)"
-        rows.append(Row(title, _CASES[number].published["certain"], delay, True))
+        title = f"windfdi's variant, 256-sample spectrum, fault {number}: certain after (s)"
+        rows.append(Row(title, None, delay, True, _LONG_WINDOW))
     note = f"Medians, and mean false alarms, over {count_text(len(seeds), 'simulated run')} from seed {seed}."
     return Reproduction("Cohal and Mirea 2017: signal analysis", rows, [note], plots=_plots(seed))
 

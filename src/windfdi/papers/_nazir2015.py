@@ -39,9 +39,11 @@ _TESTS: dict[str, Any] = {
     "speed_probability": _SPEED_PROBABILITY,
 }
 _PAPER, _UNFILTERED, _RIVAL = "reference model", "reference model, no post-filter", "observer and Kalman filter"
-_WINDOWED, _ABRUPT = "reference model, 5 s window", "reference model, fault 3 without its ramp"
+_WINDOWED, _ABRUPT = "reference model, windfdi's 5 s window", "reference model, fault 3 without its ramp"
 _PUBLISHED = {_PAPER: (16, 11, 27), _RIVAL: (19.24, 17.67, 34)}
 _RAMP = "The fault ramps in over 30 s, and shows only when the blades move."
+_REBUILT = "The rival is rebuilt from the paper's outline of it, not from the original."
+_REMARKS = {_PAPER: ("", "", _RAMP), _RIVAL: (_REBUILT,) * 3}
 
 Fitted = dict[str, tuple[Method, Model]]
 
@@ -59,11 +61,11 @@ def reproduce(workers: Workers, *, runs: int | None = None, seed: int = 0) -> Re
     timings = {name: list(zip(*(result[name] for result in results), strict=True)) for name in results[0]}
     delays = {name: [typical(run.delay for run in fault) for fault in faults] for name, faults in timings.items()}
     rows = [
-        Row(f"Table 8, fault {index + 1}: {name}, delay (s)", published, delay, True, _RAMP if index == 2 else "")
+        Row(f"Table 8, fault {index + 1}: {name}, delay (s)", published, delay, True, _REMARKS[name][index])
         for name, figures in _PUBLISHED.items()
         for index, (published, delay) in enumerate(zip(figures, delays[name], strict=True))
     ]
-    rows.append(Row("Variant, fault 3 without its ramp: delay (s)", _PUBLISHED[_PAPER][2], delays[_ABRUPT][2], True))
+    rows.append(Row("windfdi's variant, fault 3 without its ramp: delay (s)", None, delays[_ABRUPT][2], True))
     for title, published, probability in (
         ("Table 5: pitch threshold", 6.425, _PITCH_PROBABILITY),
         ("Table 7: drive-train threshold", 3.9395, _SPEED_PROBABILITY),

@@ -50,7 +50,15 @@ _PUBLISHED: dict[str, tuple[float | None, float | None]] = {  # with the constan
     "Incipient fault: delay (s)": (10.7, None),
 }
 _SPEED_ONLY = ("f1:", "f3:", "f5:", "f6:", "Incipient")  # figures that comparing the blades cannot change
-_JITTER = "Speed sensor noise shakes all blades by 0.24°, and no network can predict that from wind and rotor speed."
+_RECOVERY = 15.0  # s after a speed fault
+_LATE_ALARMS = f"Table 6: false alarms, leaving out {_RECOVERY:g} s after each speed fault"
+_BY_CHANCE = "Table 6: pitch faults that are 'found' in a run without them"
+_PUBLISHED |= {_LATE_ALARMS: (None, None), _BY_CHANCE: (None, None)}
+_ADDED = "This is not the paper's method: each pitch residual is judged against the other blades'."
+_UNPREDICTABLE = (
+    "From wind and rotor speed, pitch can be predicted to 0.3° at best, and only to degrees after a speed fault. "
+    "So the pitch alarms are mostly chance, and their delays and counts mean little."
+)
 
 Figures = dict[tuple[bool, str], dict[str, float]]  # by whether the blades are compared, and by threshold
 
@@ -76,8 +84,7 @@ def reproduce(workers: Workers, *, runs: int | None = None, seed: int = 0) -> Re
         f"Medians over {count_text(runs, 'simulated run')} from seed {seeds[0]}, none of them trained on.",
         "False and missed alarms are counts of samples at 20 Hz.",
         f"Every network had {rounds} rounds of adaptive random search.",
-        "Judged alone, a pitch residual is beyond ±0.3° so often that its delays under that threshold mean little.",
-        "Rows marked 'blades compared' are windfdi's default, which goes beyond the paper.",
+        "Rows with a published figure are the paper's method. Those marked 'windfdi's addition' are the default here.",
     ]
     tables += [race_table, _every_run(results)]
     title = "Talebi et al. 2014: dynamic neural networks"
@@ -112,10 +119,11 @@ def _verdicts(run: Run, model: Model, compare: bool, threshold: str) -> tuple[li
     return named, np.any([fired[name] for name in watched], axis=0) & ~faulty
 
 
-def _figures(runs: tuple[Run, Run, Run], model: Model, compare: bool, threshold: str) -> dict[str, float]:
+def _figures(runs: tuple[Run, Run, Run], control: Run, model: Model, compare: bool, threshold: str) -> dict[str, float]:
+    """`control` has table 6's truth, and none of its pitch faults."""
     figures: dict[str, float] = {}
     delays, missed = [], []
-    for title, run in zip(("Table 6", "Table 5", "Incipient fault"), runs, strict=True):
+    for title, run in zip(("Table 6", "Table 5", "Incipient fault", "Control"), (*runs, control), strict=True):
         named, false = _verdicts(run, model, compare, threshold)
         time, windows = run.recording.track.time, [window_of(fault) for fault in run.truth]
         delays.append([delay_until(time, flags, *window) for flags, window in zip(named, windows, strict=True)])
@@ -123,6 +131,12 @@ def _figures(runs: tuple[Run, Run, Run], model: Model, compare: bool, threshold:
             [int((during(time, *window) & ~flags).sum()) for flags, window in zip(named, windows, strict=True)]
         )
         figures[f"{title}: false alarms"] = int(false.sum())
+        if run is runs[0]:
+            ends = [window_of(fault)[1] for fault in run.truth if fault.component == "generator_speed"]
+            recovering = np.any([during(time, end, end + _RECOVERY) for end in ends], axis=0)
+            figures[_LATE_ALARMS] = int((false & ~recovering).sum())
+    of_pitch = [fault.component != "generator_speed" for fault in control.truth]
+    figures[_BY_CHANCE] = int(np.isfinite(delays[3])[of_pitch].sum())
     for fault, delay, count in zip(runs[0].truth, delays[0], missed[0], strict=True):
         figures |= {f"Table 6, {fault.label}: delay (s)": delay, f"Table 6, {fault.label}: missed alarms": count}
     figures["Table 6: faults not found"] = int(np.isinf(delays[0]).sum())
@@ -130,31 +144,36 @@ def _figures(runs: tuple[Run, Run, Run], model: Model, compare: bool, threshold:
 
 
 def _measure(model: Model, seed: int) -> Figures:
-    runs = _runs(seed)
-    return {(compare, rule): _figures(runs, model, compare, rule) for compare in (False, True) for rule in _THRESHOLDS}
+    runs, scenario = _runs(seed), load_scenario("dfig")
+    speed_faults = tuple(fault for fault in scenario.faults if fault.target == "generator_speed")
+    control = Run(scenario.model_copy(update={"faults": speed_faults}).run(seed).recording, runs[0].truth)
+    return {
+        (compare, rule): _figures(runs, control, model, compare, rule)
+        for compare in (False, True)
+        for rule in _THRESHOLDS
+    }
 
 
 def _rows(results: Sequence[Figures]) -> list[Row]:
-    rows = []
-    for compare in (False, True):
-        for figure, pair in _PUBLISHED.items():
-            speed_only = any(word in figure for word in _SPEED_ONLY)
-            if compare and speed_only:
-                continue
-            for threshold, published in zip(_THRESHOLDS, pair, strict=True):
-                measured = typical(result[compare, threshold][figure] for result in results)
-                worse = published is not None and (measured is None or measured > published)
-                title = f"{figure}, {threshold}{', blades compared' if compare else ''}"
-                rows.append(Row(title, published, measured, True, _remark(figure, compare) if worse else ""))
-    return rows
+    papers, added = [], []
+    for figure, pair in _PUBLISHED.items():
+        speed_only = any(word in figure for word in _SPEED_ONLY)
+        for threshold, published in zip(_THRESHOLDS, pair, strict=True):
+            alone, compared = (typical(run[compare, threshold][figure] for run in results) for compare in (False, True))
+            worse = published is not None and (alone is None or alone > published)
+            remark = (_speed_remark(figure) if worse else "") if speed_only else _UNPREDICTABLE
+            papers.append(Row(f"{figure}, {threshold}", published, alone, True, remark))
+            if not speed_only:
+                added.append(
+                    Row(f"windfdi's addition, blades compared. {figure}, {threshold}", None, compared, True, _ADDED)
+                )
+    return papers + added
 
 
-def _remark(figure: str, compare: bool) -> str:
+def _speed_remark(figure: str) -> str:
     if figure.startswith("Incipient"):
         return "This is the time that the error takes to come within the noise of 4 rad/s."
-    if any(word in figure for word in _SPEED_ONLY):
-        return "A 2 % gain is 3.9 rad/s, just inside the constant threshold of 4."
-    return "A slow actuator's residual keeps crossing zero, and is zero while the blades rest." if compare else _JITTER
+    return "A 2 % gain is 3.9 rad/s, just inside the constant threshold of 4."
 
 
 def _every_run(results: Sequence[Figures]) -> Table:
@@ -179,7 +198,7 @@ def _plots(model: Model, seed: int) -> list[Plot]:
         ("Figure 9a: the eight faults", eight, "generator_speed", False, "constant"),
         ("Figure 9b: the eight faults", eight, "pitch_1", False, "constant"),
         ("Figure 10: three pitch faults", pitch, "pitch_1", False, "adaptive"),
-        ("The eight faults, blades compared", eight, "pitch_1", True, "adaptive"),
+        ("windfdi's addition: the eight faults, blades compared", eight, "pitch_1", True, "adaptive"),
     ):
         traces = _traces(run, model, compare, threshold)
         time, residual, _ = traces[f"{name} residual"]
