@@ -126,7 +126,8 @@ def _try(method: str, model: Model, simulated: Run) -> Trial:
 
 def tally_at(delta: float, statistics: dict[str, Array], truth: Sequence[TrueFault]) -> Tally:
     """What another δ would have found, given each turbine's times and statistic."""
-    wrong, named = 0, {}
+    wrong = 0
+    named: dict[TrueFault, float] = {}
     for turbine, (time, statistic) in statistics.items():
         above = time[statistic > delta]
         for detected in above[np.diff(above, prepend=-np.inf) > REJOIN + 2]:  # where a new finding begins

@@ -6,6 +6,7 @@ Equation numbers are those of Simani et al. (2017).
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from windfdi.core._types import Array, Tree
 from windfdi.residuals._scaling import learn_scaling, scaled
@@ -36,7 +37,7 @@ def jacobian(weights: Array, x: Array) -> Array:
     return np.column_stack([(padded[:, :, None] * by_sum[:, None, :]).reshape(len(x), -1), active, padded[:, -1]])
 
 
-def levenberg_marquardt(weights: Array, x: Array, y: Array, held_out: Array, steps: int) -> Array:
+def levenberg_marquardt(weights: Array, x: Array, y: Array, held_out: NDArray[np.bool_], steps: int) -> Array:
     """Minimise the mean squared error (27). Returns the weights that did best on the held-out rows."""
     judged = held_out if held_out.any() else ~held_out
     train_x, train_y = x[~held_out], y[~held_out]

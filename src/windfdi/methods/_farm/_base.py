@@ -75,7 +75,7 @@ class FarmMethod(Method):
         if tested.any():
             self.log.check(fault.component)
         was = self.state["alarmed"][index]
-        for number in np.flatnonzero(was | alarmed.any(axis=0)):
+        for number in np.flatnonzero(was | alarmed.any(axis=0)).tolist():
             column, turbine = alarmed[:, number], self.layout.turbines[number]
             changes = np.flatnonzero(np.diff(column, prepend=was[number]))
             for first, stop in zip([0, *changes], [*changes, len(column)], strict=True):

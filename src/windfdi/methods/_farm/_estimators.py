@@ -40,7 +40,8 @@ class _Bank(PaperMethod):
 
     def _inputs(self, gaps: Gaps, names: Sequence[str], fault: FarmFault) -> Array:
         """The regressor (11) or (24), with shape (blocks × turbines, inputs). The conditions come last."""
-        sample, blocks, columns = _SPAN[fault] // (self._owner.delays + 1), len(gaps.values["power"]) - HISTORY, []
+        sample, blocks = _SPAN[fault] // (self._owner.delays + 1), len(gaps.values["power"]) - HISTORY
+        columns: list[Array] = []
         for name in (*names, *CONDITIONS):
             means, _ = moving_mean(gaps, name, sample)
             ends = [len(means) - delay * sample for delay in range(self._owner.delays + 1)]
@@ -65,8 +66,8 @@ class _Bank(PaperMethod):
                 rows = np.arange(target.size).reshape(target.shape).T.ravel()[::stride]  # turbine by turbine
                 inputs.append(self._inputs(gaps, names, fault)[rows])
                 targets.append(target.ravel()[rows])
-            lesson[fault.component] = own = {"model": self._model().fit(np.vstack(inputs), np.concatenate(targets))}
-            own["band"] = healthy_band([self._estimate(lesson, run, fault) for run in runs])
+            lesson[fault.component] = {"model": self._model().fit(np.vstack(inputs), np.concatenate(targets))}
+            lesson[fault.component]["band"] = healthy_band([self._estimate(lesson, run, fault) for run in runs])
         return lesson
 
     def _estimate(self, lesson: Tree, gaps: Gaps, fault: FarmFault) -> Array:

@@ -92,8 +92,8 @@ class PaperMethod(FarmMethod):
         return lesson
 
     def start(self) -> Tree:
-        self._lesson = self.learned.get("lesson") if self.learned else None
-        if self._lesson is None:
+        self._lesson: Tree = (self.learned or {}).get("lesson", {})
+        if not self._lesson:
             self._lesson = self._study([nominal_gaps(np.random.default_rng(self.seed))])
             self.log.note("model", "With no model, it was tuned on the benchmark farm's nominal noise.")
         turbines = len(self.layout.turbines)

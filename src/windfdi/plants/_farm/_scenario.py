@@ -65,7 +65,8 @@ class FarmScenario(Scenario):
         sensors = noise["power"], noise["pitch_1_a"], noise["generator_speed_a"]
         plant = loop.Plant(nominal.rated_power, loop.POWER_RATE / inertia, self.wind.turbulence**0.5, *sensors)
         time = np.arange(round(self.duration * loop.RATE)) / loop.RATE
-        out = loop.Signals(*np.empty((3, len(names), len(time))), np.empty(len(time)))
+        shape = len(names), len(time)
+        out = loop.Signals(np.empty(shape), np.empty(shape), np.empty(shape), np.empty(len(time)))
         wanted = np.interp(field_time, *np.array(self.reference).T)
         effects = schedule(map(self._effect, self.faults))
         loop.simulate(plant, steady_curves(nominal), winds, wanted, effects, turbulence, out)

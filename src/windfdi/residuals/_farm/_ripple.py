@@ -38,8 +38,8 @@ def start_ripple(turbines: int) -> Tree:
 def follow_ripple(state: Tree, phasors: Any, first: Array, second: Array) -> Ripple:
     """Measure each block's amplitude, and learn the healthy one as a sum of the terms `first` and `second`."""
     ripple = Ripple(*(np.full(phasors.shape, np.nan) for _ in Ripple._fields))
-    terms = (np.ascontiguousarray(array) for array in (phasors, first, second))
-    _follow(*terms, state["turbines"], state["fit"], ripple)
+    phasors, first, second = (np.ascontiguousarray(array) for array in (phasors, first, second))
+    _follow(phasors, first, second, state["turbines"], state["fit"], ripple)
     return ripple
 
 
