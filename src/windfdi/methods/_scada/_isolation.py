@@ -78,13 +78,12 @@ def _is_echo(suspect: Suspect) -> bool:
     for source, sensitivity in models[suspect.name]["sensitivity"].items():
         if source in models and source != suspect.name and suspect.roles.get(source) != "air":
             moved = evidence.shift(source)
-            if source == plant["drive"]:  # less whatever part of it the anemometer accounts for
-                moved += _steepness(suspect) * evidence.shift(plant["wind"])
+            if source == plant["drive"] and abs(evidence.shift(plant["wind"])) > NEGLIGIBLE_GAIN:
+                moved += _steepness(suspect) * evidence.shift(plant["wind"])  # that part is the anemometer's
             enough = 0.5 if source == plant["drive"] else strength
-            if (
-                abs(moved) / models[source]["calibration"]["fall"] > enough
-                and -sensitivity * moved / suspect.shift > 0.4
-            ):
+            stronger = abs(moved) > enough * models[source]["calibration"]["fall"]
+            # The sensitivity is a mean over all loads, and may be several times that at some.
+            if stronger and -sensitivity * moved / suspect.shift > 0.3:
                 return True
     return False
 
@@ -140,7 +139,7 @@ def _wind(suspect: Suspect) -> list[Blame]:
     if suspect.roles.get(power) == "power" and power in suspect.entry["signals"]:
         needed = -evidence.shift(power) / _steepness(suspect)
         # A small shift is for `_power` to weigh: beside lost power, it may be a passing wake.
-        if needed / suspect.shift < 0.6 or abs(suspect.shift) < NEGLIGIBLE_GAIN or len(evidence) < 2 * PATIENCE:
+        if needed / suspect.shift < 0.6 or abs(suspect.shift) < NEGLIGIBLE_GAIN:
             return []
         signals.append(power)
     elif len(suspect.layout.turbines) < 3:
