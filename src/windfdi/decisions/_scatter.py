@@ -14,7 +14,7 @@ SCATTER_TEST = record(sums=_LANES, age=float, squares=float, statistic=float)
 
 @finite_step
 def watch_scatter(test: Record, square: float) -> None:
-    """Add a squared residual. `statistic` is the largest log-likelihood ratio, and `squares / age` the variance since onset."""
+    """Add a squared residual. `statistic` is a log-likelihood ratio, and `squares / age` the variance since onset."""
     square = min(square, 12.0)  # a jump or an outlier is no scatter
     largest = 0.0
     for lane in range(_LANES):

@@ -28,7 +28,7 @@ def shift_level(false_alarms_per_row: float) -> float:
 def watch_shift(bank: Record, residual: float, tolerance: float) -> float:
     """Add a row, and return the largest log-likelihood ratio. A shift within `tolerance` is healthy."""
     value = residual
-    if abs(residual) > _OUTLIER and residual * bank.previous < _OUTLIER / 2 * abs(residual):
+    if abs(residual) > _OUTLIER and residual * bank.previous < max(_OUTLIER / 2, 0.15 * abs(residual)) * abs(residual):
         value = math.copysign(_OUTLIER, residual)
     bank.previous = residual
     sums, ages = bank.sums, bank.ages

@@ -29,7 +29,7 @@ def discretise(frequency: Array, damping: Array, seconds: float, held: bool) -> 
     system = np.zeros((len(frequency), 2, 2))
     system[:, 0, 1], system[:, 1, 0], system[:, 1, 1] = 1.0, -(frequency**2), -2 * damping * frequency
     decay = damping * frequency
-    root = frequency * np.sqrt(damping**2 - 1 + 0j) + 1e-6  # the nudge keeps critical damping finite
+    root = frequency * np.sqrt(damping**2 - 1 + 1e-12j)  # the nudge keeps critical damping finite
     fast, slow = np.exp((-decay - root) * seconds), np.exp((-decay + root) * seconds)
     even, odd = ((slow + fast) / 2).real, ((slow - fast) / (2 * root)).real
     transition = (even + decay * odd)[:, None, None] * np.eye(2) + odd[:, None, None] * system

@@ -1,6 +1,6 @@
 """The frequency of a drive train's torsional mode, block by block, from generator speed.
 
-The speed's change y obeys y[k+1] − 2 cos(ω h) y[k] + y[k−1] = damping + torque + pitch + rotor torque, which is fitted
+The speed's change y obeys y[k+1] − 2 cos(ω h) y[k] + y[k−1] = damping + torque + pitch + wind, which is fitted
 over the spectrum around the mode. Two things would mislead a plain fit:
 
 - The blades passing the tower put strong harmonics beside the mode. They are fitted too, as sinusoids of the rotor's
@@ -18,13 +18,14 @@ from numba import njit
 from windfdi.core._compiled import finite_step
 from windfdi.core._types import Array, Tree
 
-_BAND = 0.35  # either side of the mode, as a share of its frequency
+# The band's ends as shares of the mode. A wider one takes in more harmonics than it gains equations.
+_LOW, _HIGH = 0.6, 1.7
 _BLADES = 3
 _SPARE_EQUATIONS = 12  # fewer say too little of the error
-_CARRIED = 9  # terms: one of damping, four of torque and four of pitch
+_CARRIED = 11  # terms: one of damping, four of torque, four of pitch and two of wind
 # The rows of the terms: the fitted signal, the mode's own term, the carried ones, the block's edges, the harmonics.
 _TARGET, _MODE, _FIRST_CARRIED, _EDGES, _HARMONICS = 0, 1, 2, 2 + _CARRIED, 4 + _CARRIED
-_MOST_HARMONICS = 10  # more lie so close together that they act as noise
+_MOST_HARMONICS = 14  # more lie so close together that they act as noise
 # Of the prior, from block to block. The effect of pitch changes with the wind, and a longer memory biases ω.
 _RETENTION = 0.5
 
@@ -45,15 +46,15 @@ def _band(rows: int, first: int, last: int) -> tuple[Array, Array]:
 def mode_frequency(block: Array, seconds: float, near: float, gear_ratio: float, memory: Tree) -> tuple[float, float]:
     """The mode's frequency and its standard error in rad/s, looking around `near`; NaN if the block does not show it.
 
-    The block's columns are speed, torque and pitch command, with no missing value.
+    The block's columns are speed, torque, pitch command and wind speed, with no missing value.
     """
     rows, turn = len(block) - 5, _BLADES * seconds / gear_ratio
     order = near * seconds / (turn * float(block[len(block) // 2, 0]))
-    lowest = max(round((1 - _BAND) * order), 1)
-    harmonics = round((1 + _BAND) * order) + 1 - lowest
+    lowest = max(round(_LOW * order), 1)
+    harmonics = round(_HIGH * order) + 1 - lowest
     terms = np.zeros((_HARMONICS + 2 * harmonics * (0 < harmonics <= _MOST_HARMONICS), rows))
     centre = near * seconds * rows / (2 * math.pi)
-    bins, transform = _band(rows, math.ceil((1 - _BAND) * centre), math.floor((1 + _BAND) * centre))
+    bins, transform = _band(rows, math.ceil(_LOW * centre), math.floor(_HIGH * centre))
     if len(bins) < len(terms) + _SPARE_EQUATIONS:
         return math.nan, math.nan
     noise = _fill_terms(terms, block, turn, lowest)
@@ -82,6 +83,7 @@ def _fill_terms(terms: Array, block: Array, turn: float, lowest: int) -> float:
             terms[_FIRST_CARRIED + 1 + lag, row] = _change(block, row + lag + 1, 1) - _change(block, row + lag, 1)
         for lag in range(2):
             terms[_FIRST_CARRIED + 5 + lag, row] = _change(block, row + 2 + lag, 2)
+            terms[_FIRST_CARRIED + 9 + lag, row] = block[row + 2 + lag, 3] - block[0, 3]
             # A degree of pitch does more at a larger angle.
             terms[_FIRST_CARRIED + 7 + lag, row] = _change(block, row + 2 + lag, 2) * mean_pitch
         angle += turn * block[row + 3, 0]

@@ -2,7 +2,7 @@
 
 from windfdi.core._compiled import Record, finite_step, record, step
 
-TERMS = 4
+TERMS = 5
 TRIM = record(
     terms=TERMS,
     weights=TERMS,
@@ -17,7 +17,7 @@ TRIM = record(
 
 def start_trim(trim: Record, deviation: float, limit: float) -> None:
     """Each weight starts at zero, give or take `deviation`, and stays within `limit`, so that no fault is learned."""
-    trim.weights[:] = trim.covariance[:] = 0.0
+    trim.terms[:] = trim.weights[:] = trim.covariance[:] = 0.0
     trim.covariance[:: TERMS + 1] = deviation**2
     trim.limit, trim.rows = limit, 0
 

@@ -60,7 +60,10 @@ BLADE = record(
     shape=float,
     smooth=float,  # the true angle, for sizing a gain
     motion=float,
-    travel=float,
+    travel=float,  # of the model, since the observer last looked
+    felt_command=float,  # through the actuator's lag
+    felt_travel=float,
+    wander=float,  # of the residual, over the last few seconds
     pace=float,  # deg/s, the healthy model's fastest of late
     top_pace=float,
     lagged=float,
@@ -68,6 +71,7 @@ BLADE = record(
     models=ACTUATOR_MODELS,
     states=ACTUATOR_STATES,
     deviations=MODELS,  # of each model's prediction from the healthy one's
+    wanders=MODELS,  # of the deviations
     head_starts=MODELS,  # against the other blades: the part of a deviation that dates from before the restart
     sums=MODELS,
     ages=MODELS,
@@ -76,7 +80,9 @@ BLADE = record(
     earlier_slowness=float,
     top_slowness=float,
     best=int,
+    clearest=int,  # the best model when its score was at its `peak`
     peak=float,
+    milder=float,  # CUSUM of the best model, while the clearest is losing to health
     trim=TRIM,
     noise=NOISE_LEVEL,
     bank=SHIFT_BANK,
@@ -91,6 +97,7 @@ BLADE = record(
     shared_misfit=float,  # seconds lost because all blades left the reference together
     recent=float,  # residual
     leapt=int,  # the residual did, in the last few rows
+    doubt=float,  # seconds
     masked=int,  # a lone sensor's fault that the loop has hidden, by moving the blade
     settling=float,
 )
@@ -101,10 +108,10 @@ PITCH_SENSOR = record(level=float, variance=float, rows=float, scatter=SCATTER_T
 def pause(blade: Record, seconds: float) -> None:
     """Forget the evidence that rests on the reference, and gather none for a while."""
     blade.hold = max(blade.hold, seconds)
-    blade.slowness = blade.noise.smooth = 0.0
+    blade.slowness = blade.noise.smooth = blade.wander = 0.0
     clear_shifts(blade.bank)
     for model in range(MODELS):
-        blade.sums[model] = 0.0
+        blade.sums[model] = blade.wanders[model] = blade.ages[model] = 0.0
 
 
 @step
@@ -195,7 +202,7 @@ def predict_blade(blades: Records, index: int, clock: Record, command: float, ro
         return False
     if blade.anchored == 0.0:
         rest_models(states, reading)
-        blade.old_command, blade.lagged = command, reading
+        blade.old_command, blade.felt_command, blade.lagged, blade.felt_travel = command, command, reading, 0.0
         blade.old_error = blade.old_spare_error = blade.travel = blade.lagged_rate = 0.0
     blade.anchored += 1.0
     before = states.angle[HEALTHY]
@@ -205,6 +212,10 @@ def predict_blade(blades: Records, index: int, clock: Record, command: float, ro
         kept = row[2 * index + (blade.dropped == 0)] - blade.offset
         blade.old_spare_error = command - kept if math.isfinite(kept) else blade.old_error
         blade.travel += states.angle[HEALTHY] - before
+        felt = (1.0 - models.rate_rate[HEALTHY]) * (blade.old_command - blade.felt_command)
+        blade.felt_command, blade.felt_travel = blade.felt_command + felt, blade.felt_travel + felt
+        # What a command logged five rows early or late would add.
+        blade.trim.terms[4] = 2.5 * clock.step * models.frequency[HEALTHY] / models.damping[HEALTHY] * blade.felt_travel
     else:
         advance_models(states, models, blade.old_command, command, 0.0)
     angle = states.angle[HEALTHY]
@@ -239,6 +250,7 @@ def anchor(blade: Record, clock: Record, known_error: float, difference: float) 
     blade.lagged += gain * error
     blade.twin_absorbed += gain * (difference - blade.twin_absorbed)
     blade.travel -= gain * blade.travel
+    blade.felt_travel -= gain * blade.felt_travel
 
 
 @finite_step
@@ -251,11 +263,15 @@ def weigh_models(blade: Record, clock: Record) -> None:
     states, deviations, sums, named = blade.states, blade.deviations, blade.sums, blade.named != 0
     precision = 1.0 / (blade.variance * blade.caution)
     reach = 4.0 * math.sqrt(blade.variance)  # a residual further than this from both models is an outlier
-    residual, angle, rate = blade.residual, states.angle[HEALTHY], states.rate[HEALTHY]
+    residual, angle, rate = blade.residual - blade.wander, states.angle[HEALTHY], states.rate[HEALTHY]
+    # With twins, the test looks only at the last few seconds' motion, and small slow errors of the model drop out.
+    # A lone sensor's slow part is needed, to weigh the actuator against a step in the reading.
+    steadying = 0.4 * clock.step if blade.sensors == 2 and blade.reference != PEERS and not named else 0.0
+    blade.wander = 0.0 if named else blade.wander + steadying * residual
     forgetting = 1.0 - min(clock.step / 4.0, 0.01)
     by_state, by_output = blade.reference != PEERS and not named, blade.reference == PEERS and not named
     for model in range(MODELS):
-        deviation = deviations[model]
+        deviation = deviations[model] - blade.wanders[model]
         limit = abs(deviation) * (0.5 * abs(deviation) + reach)
         gained = deviation * (residual - 0.5 * deviation)
         gained = precision * (gained if gained < limit else limit)
@@ -266,7 +282,8 @@ def weigh_models(blade: Record, clock: Record) -> None:
         blade.ages[model] = 0.0 if spent else blade.ages[model] + 1.0
         states.angle[model] = angle if spent & by_state else states.angle[model]
         states.rate[model] = rate if spent & by_state else states.rate[model]
-        blade.head_starts[model] += deviation if spent & by_output else 0.0
+        blade.wanders[model] = 0.0 if spent | named else blade.wanders[model] + steadying * deviation
+        blade.head_starts[model] += deviations[model] if spent & by_output else 0.0
     slowness = 0.0
     for model in range(FIRST_FAULT, MODELS):
         slowness = sums[model] if sums[model] > slowness else slowness

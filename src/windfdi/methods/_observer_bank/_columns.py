@@ -4,7 +4,7 @@ from windfdi.core._recording import Layout
 
 # A sensor's column is also its component's number. Twins are neighbours, so `sensor ^ 1` is the other one.
 PITCH, ROTOR, GENERATOR, POWER, TORQUE, SENSORS = 0, 6, 8, 10, 11, 12
-TORQUE_REF, PITCH_REF = 12, 13  # columns; there is a pitch command for each blade
+TORQUE_REF, PITCH_REF, WIND, COLUMNS = 12, 13, 16, 17  # columns; there is a pitch command for each blade
 CONVERTER, ACTUATOR, COMPONENTS = 12, 13, 16  # components
 BLADES = 3
 NOBODY = -1
@@ -21,7 +21,7 @@ class Columns:
         sensors = [name for point in (*blades, "rotor_speed", "generator_speed") for name in _twins(layout, point)]
         sensors += [_twins(layout, point)[0] for point in ("power", "generator_torque")]
         commands = [_first(layout, f"pitch_ref_{blade + 1}", "pitch_ref") for blade in range(BLADES)]
-        self.signals = [*sensors, _first(layout, "torque_ref"), *commands]
+        self.signals = [*sensors, _first(layout, "torque_ref"), *commands, _first(layout, "wind_speed")]
         self.components = [*sensors, "converter", *actuators]
         self.blades = [blade for blade in range(BLADES) if self.blade_sensors(blade)]
 

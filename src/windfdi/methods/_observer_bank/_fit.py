@@ -15,7 +15,16 @@ from windfdi.core._wording import list_text
 from windfdi.methods._base import Method
 from windfdi.methods._observer_bank import _identify, _shaft
 from windfdi.methods._observer_bank._blades import COMMAND, LOOP, PEERS, REFERENCES
-from windfdi.methods._observer_bank._columns import GENERATOR, PITCH_REF, POWER, ROTOR, TORQUE, TORQUE_REF, Columns
+from windfdi.methods._observer_bank._columns import (
+    GENERATOR,
+    PITCH_REF,
+    POWER,
+    ROTOR,
+    TORQUE,
+    TORQUE_REF,
+    WIND,
+    Columns,
+)
 from windfdi.methods._observer_bank._parameters import LOOSE, SLOW_STEP, TIGHT, noise_levels, nominal_blade
 from windfdi.methods._observer_bank._watch import Watch
 
@@ -111,8 +120,8 @@ def _fit_shaft(turbine: Turbine, columns: Columns, time: Array, rows: Array, ste
     length = round(_shaft.BLOCK_SECONDS / step)
     if not (64 <= length <= _shaft.MOST_ROWS and columns.has(TORQUE_REF) and found["generator_efficiency"]):
         return None
-    pitch = rows[:, PITCH_REF] if columns.has(PITCH_REF) else np.zeros(len(rows))
-    blocks = _identify.pieces(time, np.column_stack([rows[:, POWER], rows[:, TORQUE_REF], pitch]), step, length)
+    pitch, wind = (rows[:, column] if columns.has(column) else np.zeros(len(rows)) for column in (PITCH_REF, WIND))
+    blocks = _identify.pieces(time, np.column_stack([rows[:, POWER], rows[:, TORQUE_REF], pitch, wind]), step, length)
     blocks = blocks[blocks[:, :, _shaft.LOAD].min(axis=1) > 0]
     blocks[:, :, _shaft.LOAD] = _identify.converter_output(blocks[:, :, _shaft.LOAD], step, found["converter_rate"])
     blocks[:, :, _shaft.SPEED] /= found["generator_efficiency"] * blocks[:, :, _shaft.LOAD]

@@ -9,16 +9,11 @@ from numba import njit
 
 from windfdi.core._compiled import Record, Records, step
 from windfdi.core._types import Array
-from windfdi.methods._observer_bank._columns import (
-    COMPONENTS,
-    CONVERTER,
-    PITCH_REF,
-    POWER,
-    SENSORS,
-)
-from windfdi.methods._observer_bank._drive import IMPLIED, watch_drive
+from windfdi.methods._observer_bank._columns import COMPONENTS, CONVERTER, PITCH_REF, POWER, SENSORS, WIND
+from windfdi.methods._observer_bank._drive import watch_drive
 from windfdi.methods._observer_bank._pitch import watch_pitch
-from windfdi.methods._observer_bank._shaft import ANGLE, LOAD, SPEED
+from windfdi.methods._observer_bank._shaft import ANGLE, GUST, LOAD, SPEED
+from windfdi.methods._observer_bank._speeds import IMPLIED
 from windfdi.methods._observer_bank._verdicts import NONE, shown_statistic, watch_readings
 from windfdi.residuals._actuator_bank import MODELS
 
@@ -28,6 +23,8 @@ def _note_for_shaft(line: Array, speeds: Records, drive: Record, verdicts: Recor
     """The speed that power implies, a hundred times sharper than a sensor's, and the shaft's inputs."""
     line[SPEED] = speeds[IMPLIED].scale * row[POWER] / drive.torque
     line[LOAD], line[ANGLE] = drive.torque, row[PITCH_REF] if drive.has_pitch_command else 0.0
+    line[GUST] = row[WIND] if math.isfinite(row[WIND]) else drive.wind
+    drive.wind = line[GUST]
     if clock.gap or drive.hold > 0.0 or verdicts[CONVERTER].changed or verdicts[POWER].kind != NONE:
         line[SPEED] = math.nan
 
@@ -51,8 +48,9 @@ def advance(
     `traces` gets each component's statistic and each sensor's prediction, unless it is empty.
     """
     clock, drive = clocks[0], drives[0]
-    for blade in range(len(blades)):  # the one index that comes from a checkpoint
+    for blade in range(len(blades)):  # these indices may come from a damaged checkpoint
         blades[blade].best %= MODELS
+        blades[blade].clearest %= MODELS
     for index in range(first, len(time)):
         row = rows[index]
         line = block[clock.rows % len(block)]

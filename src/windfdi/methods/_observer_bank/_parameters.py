@@ -19,8 +19,9 @@ from windfdi.methods._observer_bank._columns import (
     TORQUE_REF,
     Columns,
 )
-from windfdi.methods._observer_bank._drive import DRIVE, IMPLIED, SPEED, SPEEDS
+from windfdi.methods._observer_bank._drive import DRIVE
 from windfdi.methods._observer_bank._shaft import BLOCK_SECONDS, MOST_ROWS, start_shaft
+from windfdi.methods._observer_bank._speeds import IMPLIED, SPEED, SPEEDS
 from windfdi.methods._observer_bank._verdicts import CLOCK, VERDICT
 from windfdi.residuals._actuator_bank import design_models
 from windfdi.residuals._trim import start_trim
@@ -45,7 +46,7 @@ def nominal_blade(turbine: Turbine, columns: Columns, blade: int, step: float) -
     """The sharpest reference that the columns and the rate allow."""
     every_step = step < 1.25 * CONTROLLER_STEP
     # In a slower log the command is aliased: most of what moved the blade fell between the rows.
-    if not columns.has(PITCH_REF + blade) or (step > 0.03 and len(columns.blades) > 1):
+    if not columns.has(PITCH_REF + blade) or (not every_step and len(columns.blades) > 1):
         reference = PEERS
     else:
         reference = LOOP if every_step and len(columns.blade_sensors(blade)) == 2 else COMMAND
@@ -63,7 +64,7 @@ def set_blade(blade: Record, known: Tree, step: float) -> None:
     blade.reference = REFERENCES.index(known["reference"])
     blade.offset, blade.twin_offset = known["offset"], known["twin_offset"]
     design_models(blade.models, known["frequency"], known["damping"], step, known["command_is_held"])
-    start_trim(blade.trim, 0.15, 0.45)
+    start_trim(blade.trim, 0.12, 0.4)
     blade.noise.rows = blade.noise.white = blade.noise.slow = blade.noise.burst = 0.0
     restart(blade, 0.5)
 
@@ -98,7 +99,7 @@ def start_state(turbine: Turbine, columns: Columns, step: float, false_alarms: f
         "pitch_sensors": np.zeros(6, PITCH_SENSOR),
         "speeds": np.zeros(SPEEDS, SPEED),
         "drive": np.zeros(1, DRIVE),
-        "block": np.full((min(max(round(BLOCK_SECONDS / step), 64), MOST_ROWS), 3), np.nan),
+        "block": np.full((min(max(round(BLOCK_SECONDS / step), 64), MOST_ROWS), 4), np.nan),
         "shaft": start_shaft(known.get("shaft_frequency")),
         "misfits": 0,
         "oddities": {},

@@ -9,9 +9,9 @@ from windfdi.core._turbines import Turbine, sensor_noise
 from windfdi.core._types import Tree
 from windfdi.methods._observer_bank._blades import PEERS, REFERENCES
 from windfdi.methods._observer_bank._columns import ROTOR, Columns
-from windfdi.methods._observer_bank._drive import IMPLIED
 from windfdi.methods._observer_bank._parameters import LOOSE, TIGHT, nominal_blade, set_blade, set_tolerances
 from windfdi.methods._observer_bank._shaft import BLOCK_SECONDS
+from windfdi.methods._observer_bank._speeds import IMPLIED
 
 _FEWEST_ROWS = 25
 _ENOUGH_ROWS = 6000

@@ -7,14 +7,14 @@ from windfdi.core._turbines import Turbine
 from windfdi.core._types import Array, Tree
 from windfdi.residuals._shaft_mode import mode_frequency, new_memory
 
-SPEED, LOAD, ANGLE = range(3)  # a block's columns
+SPEED, LOAD, ANGLE, GUST = range(4)  # a block's columns
 COMPONENT = "drive_train"
 BLOCK_SECONDS = 7.68  # some 35 swings of the benchmark's shaft: enough equations, and two blocks are soon over
 MOST_ROWS = 4096
 _FALL = 0.023  # of the frequency, that the test is tuned to; it reacts to half of that
 _SYSTEMATIC = 0.002  # how far a block's estimate may be off beyond its standard error, as a share
 _VAGUE = 0.03  # a block that says less than this is dropped
-_BASELINE = 1.1  # just over what one perfect block is worth, so that it takes two or more
+_BASELINE = 0.4  # of what one perfect block is worth: the healthy frequency is then known within 0.3 %
 
 
 def nominal_frequency(turbine: Turbine) -> float:
@@ -53,7 +53,7 @@ def start_shaft(fitted: float | None) -> Tree:
     """`frequency` and `weight` are the healthy blocks'; the same under `fault_` are those since the last calm one."""
     known = {"frequency": fitted, "weight": (2 / (_SYSTEMATIC * fitted)) ** 2} if fitted else {}
     sums = ("frequency", "weight", "fault_frequency", "fault_weight", "statistic", "onset", "recovery", "recovered")
-    return dict.fromkeys(sums, 0.0) | {"memory": new_memory()} | known
+    return dict.fromkeys((*sums, "bias_product", "bias_square"), 0.0) | {"memory": new_memory()} | known
 
 
 def is_known(shaft: Tree) -> bool:
@@ -68,6 +68,7 @@ def judge(shaft: Tree, log: Log, turbine: Turbine, estimate: tuple[float, float]
         _average(shaft, "", frequency, weight)
         return
     log.check(COMPONENT)
+    frequency -= _gust_bias(shaft, frequency, weight, learn=shaft["statistic"] < level / 2)
     fall, seen = _FALL * shaft["frequency"], shaft["frequency"] - frequency
     gained = fall * (seen - fall / 2) / (1 / weight + 4 / shaft["weight"])
     gained = min(max(gained, -0.6 * level), 0.6 * level)  # no one block decides
@@ -91,6 +92,17 @@ def judge(shaft: Tree, log: Log, turbine: Turbine, estimate: tuple[float, float]
     elif shaft["statistic"] > level:
         alarm = log.open(COMPONENT, "efficiency", now, onset=shaft["onset"], rejoin=8 * BLOCK_SECONDS, unit="")
         _describe(alarm, shaft, turbine)
+
+
+def _gust_bias(shaft: Tree, frequency: float, weight: float, learn: bool) -> float:
+    """Gusts near the mode raise an estimate in step with its variance. How much is learned from healthy blocks."""
+    variance = min(1 / weight, (0.012 * shaft["frequency"]) ** 2)
+    # The prior is no bias, and is worth some twenty gusty blocks.
+    bias = variance * max(shaft["bias_product"], 0.0) / (shaft["bias_square"] + 1.0)
+    if learn:
+        shaft["bias_product"] = 0.995 * shaft["bias_product"] + weight * variance * (frequency - shaft["frequency"])
+        shaft["bias_square"] = 0.995 * shaft["bias_square"] + weight * variance**2
+    return float(bias)
 
 
 def _describe(alarm: Alarm, shaft: Tree, turbine: Turbine) -> None:

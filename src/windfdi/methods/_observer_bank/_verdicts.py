@@ -4,7 +4,7 @@ import math
 
 from windfdi.core._compiled import Record, Records, record, step
 from windfdi.decisions._standstill import STANDSTILL, is_stuck, watch_standstill
-from windfdi.methods._observer_bank._columns import GENERATOR, NOBODY, POWER, ROTOR, SENSORS, TORQUE
+from windfdi.methods._observer_bank._columns import COLUMNS, GENERATOR, NOBODY, POWER, ROTOR, SENSORS, TORQUE
 
 KINDS = ("", "bias", "gain", "drift", "stuck", "dynamics")
 NONE, BIAS, GAIN, DRIFT, STUCK, DYNAMICS = range(len(KINDS))
@@ -26,6 +26,8 @@ CLOCK = record(
     rotor_level=float,
     patience=float,  # seconds to wait for evidence between two suspects, before naming both
     gap=int,  # rows are missing before this one
+    largest=COLUMNS,
+    wild=COLUMNS,  # the last row on which each column was
     news=int,  # a verdict has changed
 )
 # Sums for fitting the error to a constant, to the true value, and to time.
@@ -166,8 +168,16 @@ def _classify(verdict: Record, variance: float, share: float, gain_odds: float) 
         verdict.kind, verdict.size = GAIN, gain
     else:
         verdict.kind, verdict.size = BIAS, bias
-    verdict.slope = slope if as_gain < min(as_bias, as_drift) + 20.0 and sums.true2 > n * variance else math.nan
+    may_be_gain = verdict.kind != GAIN and as_gain < min(as_bias, as_drift) + 20.0 and sums.true2 > n * variance
+    verdict.slope = slope if may_be_gain else math.nan
     verdict.noise_ratio = ratio if verdict.kind == GAIN and scaled > 0.0 else 1.0
+
+
+@step
+def _for_health(verdict: Record, value: float, shift: float) -> float:
+    """A row's log-likelihood ratio against a fault of three deviations at most: one that shrinks has not ended."""
+    shift, ratio = min(max(shift, -3.0), 3.0), min(verdict.noise_ratio, 2.0)
+    return 0.5 * ((value - shift) ** 2 / ratio + math.log(ratio) - value * value)
 
 
 @step
@@ -188,13 +198,9 @@ def follow(
     """
     deviation = math.sqrt(variance)
     value = error / deviation
-    # Health must beat a fault of three deviations at most, so that a fault that shrinks is not taken to end.
-    expected = expected_error(verdict, true, clock.time)
-    if abs(verdict.slope * true) < abs(expected):  # a gain hides while the true value is small
-        expected = verdict.slope * true
-    shift = min(max(expected / deviation, -3.0), 3.0)
-    ratio = min(verdict.noise_ratio, 2.0)
-    gained = 0.5 * ((value - shift) ** 2 / ratio + math.log(ratio) - value * value)
+    gained = _for_health(verdict, value, expected_error(verdict, true, clock.time) / deviation)
+    if math.isfinite(verdict.slope):  # it may yet be a gain, which hides while the true value is small
+        gained = min(gained, _for_health(verdict, value, verdict.slope * true / deviation))
     if abs(value) > 4.5:
         gained = -END_LEVEL
     if verdict.recovery == 0.0:
@@ -212,12 +218,25 @@ def follow(
 
 
 @step
+def _drop_wild_values(clock: Record, row: Records) -> None:
+    """A value far beyond all before it, such as a logger's −9999, counts only if the next one bears it out."""
+    for column in range(COLUMNS):
+        size = abs(row[column])
+        if size > clock.largest[column]:
+            wild = size > _ABSURD or (
+                size > 10.0 * clock.largest[column] + 100.0 and clock.wild[column] < clock.rows - 1
+            )
+            if wild:
+                row[column], clock.wild[column] = math.nan, clock.rows
+            else:
+                clock.largest[column] = size
+
+
+@step
 def watch_readings(verdicts: Records, clock: Record, row: Records) -> bool:
     """Name and clear stuck sensors. Return False for a row that only repeats the last, as a stalled logger writes."""
     pitch_moves = speed_moves = load_moves = False
-    for column in range(len(row)):
-        if abs(row[column]) > _ABSURD:
-            row[column] = math.nan
+    _drop_wild_values(clock, row)
     for sensor in range(SENSORS):
         if math.isfinite(row[sensor]) and row[sensor] != verdicts[sensor].standstill.last:
             pitch_moves |= sensor < ROTOR
