@@ -1,5 +1,6 @@
 """windfdi demo"""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,44 +10,51 @@ from windfdi.cli._options import make_folder
 from windfdi.cli._output import note, print_table, say
 
 if TYPE_CHECKING:
-    from windfdi.core._truth import Run
-    from windfdi.io._model import Model
+    from windfdi.core._exhibits import Table
+
+_JOBS = {
+    "benchmark": "1. A simulated 4.8 MW turbine: 4400 s logged at 100 Hz. One of its nine faults hits two sensors.",
+    "scada": "2. A simulated farm: fitted on one year of 10-minute SCADA, and diagnosed on another.",
+}
 
 
 def demo(
     out: Annotated[Path, Option("--out", metavar="DIR", help="Where the files go.")] = Path("windfdi-demo"),
 ) -> None:
     """Simulate faults, find them, and write reports."""
-    from windfdi._api._fit import fit
-    from windfdi._api._studies import simulate
+    from windfdi.evaluation._workers import Workers
 
     make_folder(out)
     note("The first run compiles windfdi's kernels, which takes up to a minute. Later runs take seconds.")
-
-    say("\n1. A simulated 4.8 MW turbine: 4400 s logged at 100 Hz. One of its nine faults hits two sensors.\n")
-    _show(simulate("benchmark"), None, out / "benchmark.parquet")
-
-    say("2. A simulated farm: fitted on one year of 10-minute SCADA, and diagnosed on another.\n")
-    model = fit(simulate("scada", seed=1, healthy=True).recording)
-    model.save(out / "scada.wfdi")
-    _show(simulate("scada"), model, out / "scada.parquet")
-
+    with Workers() as workers:
+        results = workers.map(partial(_run_job, out), _JOBS, "Simulating and diagnosing")
+    say()
+    for title, tables in zip(_JOBS.values(), results, strict=True):
+        say(f"{title}\n")
+        for table in tables:
+            print_table(table)
     say(f"Open {out / 'benchmark.html'} and {out / 'scada.html'} for the evidence, and for what to do.")
     say("Then try your own data: windfdi diagnose FILE --report FILE.html")
 
 
-def _show(run: "Run", model: "Model | None", path: Path) -> None:
+def _run_job(folder: Path, scenario: str) -> list["Table"]:
     from windfdi._api._diagnosis import diagnose
+    from windfdi._api._fit import fit
+    from windfdi._api._studies import simulate
     from windfdi.cli._findings import findings_table
     from windfdi.evaluation._scoring import score, score_table
     from windfdi.evaluation._truth_file import truth_path, write_truth
     from windfdi.io._write import write_recording
     from windfdi.report._diagnosis import write_diagnosis
 
+    model, path = None, folder / f"{scenario}.parquet"
+    if scenario == "scada":
+        model = fit(simulate(scenario, seed=1, healthy=True).recording)
+        model.save(path.with_suffix(".wfdi"))
+    run = simulate(scenario)
     diagnosis = diagnose(run.recording, model)
     scored = score_table(score(diagnosis.findings, run.truth), run.recording.layout.timestamped)
-    print_table(findings_table(diagnosis.findings))
-    print_table(scored)
     write_recording(run.recording, path)
     write_truth(run.truth, truth_path(path))
     write_diagnosis(path.with_suffix(".html"), diagnosis._results, remark="This data is simulated.", tables=[scored])
+    return [findings_table(diagnosis.findings), scored]
