@@ -22,8 +22,8 @@ from windfdi.pipeline._session import Session
 from windfdi.plants._catalogue import build_scenario, load_scenario
 from windfdi.plants._scenario import Scenario
 
-FIRST_SEED = 7000  # nothing was tuned on these
-TRAINING_SEED = 6999
+FIRST_SEED = 9000  # nothing was tuned on these
+TRAINING_SEED = 8999
 DFIG_FEWEST = ("wind_speed", "rotor_speed", "generator_speed", "pitch_1", "pitch_2", "pitch_3")
 
 
@@ -143,7 +143,7 @@ def logs(seeds: range) -> None:
 
 def dfig(seeds: range) -> None:
     scenario = load_scenario("dfig")
-    healthy, runs = scenario.healthy().run(TRAINING_SEED), [scenario.run(seed + 1000) for seed in seeds]
+    healthy, runs = scenario.healthy().run(TRAINING_SEED), [scenario.run(seed) for seed in seeds]
     report("Doubly-fed turbine", runs, windfdi.fit(healthy.recording))
     model = windfdi.fit(only(healthy, DFIG_FEWEST.__contains__).recording)
     report("The same with wind, two speeds and three angles", (only(r, DFIG_FEWEST.__contains__) for r in runs), model)

@@ -19,6 +19,7 @@ from windfdi.methods._observer_bank._columns import (
     TORQUE_REF,
     Columns,
 )
+from windfdi.methods._observer_bank._parameters import SLOW_STEP
 from windfdi.methods._observer_bank._verdicts import DRIFT, DYNAMICS, GAIN, KINDS, NONE, REJOIN, REJOIN_ACTUATOR, STUCK
 
 
@@ -58,6 +59,8 @@ def publish(log: Log, layout: Layout, columns: Columns, component: int, verdict:
     # A pause no longer than it took to see the fault is no evidence that it had gone.
     unseen = max(2 * (verdict["detected"] - verdict["onset"]), 5 * layout.step)
     rejoin = REJOIN_ACTUATOR if kind == DYNAMICS else REJOIN
+    if component < ROTOR and layout.step > SLOW_STEP:  # so few rows lose sight of a gain whenever the pitch is small
+        rejoin = 90.0
     log.open(
         name,
         KINDS[kind],

@@ -25,7 +25,7 @@ _PIECE_ROWS = 4000
 
 def pieces(time: Array, values: Array, step: float, rows: int) -> Array:
     """Stretches of `rows` rows with no gap and no missing value, shape (pieces, rows, columns)."""
-    sound = np.isfinite(values).all(axis=1)
+    sound = np.isfinite(values.sum(axis=1))
     breaks = np.flatnonzero((np.abs(np.diff(time) / step - 1) > 0.6) | (sound[1:] != sound[:-1])) + 1
     found = [
         values[start : start + rows]

@@ -29,7 +29,7 @@ def _note_for_shaft(line: Array, speeds: Records, drive: Record, verdicts: Recor
         line[SPEED] = math.nan
 
 
-@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
 def advance(
     clocks: Records,
     verdicts: Records,

@@ -77,7 +77,8 @@ def review_pitch(state: Tree, turbine: Turbine, columns: Columns, step: float) -
     for index in columns.blades:
         blade = editable(state["blades"])[index]
         reference = min(blade.reference + 1, PEERS)
-        known = nominal_blade(turbine, columns, index, step) | {"reference": REFERENCES[reference]}
+        known = nominal_blade(turbine, columns, index, step)
+        known["reference"] = REFERENCES[reference]
         known["command_is_held"] &= reference != PEERS
         set_blade(blade, known | {"twin_offset": blade.twin_offset}, step)
 

@@ -14,6 +14,7 @@ MOST_ROWS = 4096
 _FALL = 0.023  # of the frequency, that the test is tuned to; it reacts to half of that
 _SYSTEMATIC = 0.002  # how far a block's estimate may be off beyond its standard error, as a share
 _VAGUE = 0.03  # a block that says less than this is dropped
+_UNSETTLED = 2  # the first blocks have no prior, and read high
 _BASELINE = 0.4  # of what one perfect block is worth: the healthy frequency is then known within 0.3 %
 
 
@@ -53,7 +54,7 @@ def start_shaft(fitted: float | None) -> Tree:
     """`frequency` and `weight` are the healthy blocks'; the same under `fault_` are those since the last calm one."""
     known = {"frequency": fitted, "weight": (2 / (_SYSTEMATIC * fitted)) ** 2} if fitted else {}
     sums = ("frequency", "weight", "fault_frequency", "fault_weight", "statistic", "onset", "recovery", "recovered")
-    return dict.fromkeys((*sums, "bias_product", "bias_square"), 0.0) | {"memory": new_memory()} | known
+    return dict.fromkeys((*sums, "bias_product", "bias_square", "blocks"), 0.0) | {"memory": new_memory()} | known
 
 
 def is_known(shaft: Tree) -> bool:
@@ -64,13 +65,17 @@ def is_known(shaft: Tree) -> bool:
 def judge(shaft: Tree, log: Log, turbine: Turbine, estimate: tuple[float, float], now: float, level: float) -> None:
     """A CUSUM over blocks, against the mean of the healthy ones so far."""
     frequency, weight = estimate
+    shaft["blocks"] = min(shaft["blocks"] + 1, _UNSETTLED + 1)
+    if shaft["blocks"] <= _UNSETTLED:
+        return
     if not is_known(shaft):
         _average(shaft, "", frequency, weight)
         return
     log.check(COMPONENT)
     frequency -= _gust_bias(shaft, frequency, weight, learn=shaft["statistic"] < level / 2)
     fall, seen = _FALL * shaft["frequency"], shaft["frequency"] - frequency
-    gained = fall * (seen - fall / 2) / (1 / weight + 4 / shaft["weight"])
+    seen -= 1 / math.sqrt(shaft["weight"])  # the baseline's error is the same in every block, so it would add up
+    gained = fall * (seen - fall / 2) / (1 / weight + 2 / shaft["weight"])
     gained = min(max(gained, -0.6 * level), 0.6 * level)  # no one block decides
     if alarm := log.active(COMPONENT):
         if shaft["recovery"] == 0:
