@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import os
 import zipfile
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy.io import savemat
 
 from windfdi.core._errors import WindfdiError
 from windfdi.io import _limits
+from windfdi.io._quiet import quiet_on_failure
 from windfdi.io._read import read
 from windfdi.io._write import write_recording
 
@@ -143,3 +145,39 @@ def test_a_stray_cell_far_out_in_a_sheet_is_refused_before_it_takes_the_memory(t
         sheet.write(1_000_000, 9_000, 1)
     with pytest.raises(WindfdiError, match="past the limit"):
         read(tmp_path / "export.xlsx")
+
+
+def test_a_damaged_parquet_file_leaves_nothing_on_standard_error(tmp_path, capfd):
+    path = tmp_path / "farm.parquet"
+    farm().select("wind_speed", "time").write_parquet(path, compression="uncompressed")
+    whole, refused = path.read_bytes(), 0
+    for position in range(4, 30):  # the first page's header, where some damage makes Polars panic
+        damaged = whole[:position] + bytes([whole[position] ^ 1]) + whole[position + 1 :]
+        try:
+            read(saved(tmp_path, damaged, f"{position}.parquet"))
+        except WindfdiError:
+            refused += 1
+    assert refused
+    assert capfd.readouterr().err == ""
+
+
+def test_standard_error_is_dropped_only_on_failure(capfd):
+    def speak(words, fail):
+        with quiet_on_failure():
+            os.write(2, words)
+            if fail:
+                raise ValueError("damaged")
+
+    with pytest.raises(ValueError, match="damaged"):
+        speak(b"panic", fail=True)
+    speak(b"warning", fail=False)
+    assert capfd.readouterr().err == "warning"
+
+
+def test_a_workbook_that_lists_no_sheet_is_damaged(tmp_path):
+    farm().write_excel(tmp_path / "whole.xlsx")
+    with zipfile.ZipFile(tmp_path / "whole.xlsx") as whole, zipfile.ZipFile(tmp_path / "bare.xlsx", "w") as bare:
+        for name in whole.namelist():
+            bare.writestr(name, whole.read(name).replace(b"<sheet ", b"<shoot "))
+    with pytest.raises(WindfdiError, match="damaged"):
+        read(tmp_path / "bare.xlsx")

@@ -182,7 +182,7 @@ def stamp_text(cells: Sequence[pl.Series]) -> pl.Series:
         dates, hours = parts[0] + "-" + parts[1] + "-" + parts[2], cells[3:]
     else:
         dates, hours = parts[0].str.replace(r"[T ]0?0:00(?::00(?:\.0+)?)?$", ""), cells[1:]
-        serials = dates.str.extract(r"^(\d{5})$").cast(pl.Int32, strict=False) - 25_569
+        serials = dates.str.extract(r"^(\d{5})(?:\.0+)?$").cast(pl.Int32, strict=False) - 25_569
         dates = serials.cast(pl.Date).cast(pl.String).zip_with(serials.is_not_null(), dates)
     if len(hours) == 1:
         times = time_of_day_text(hours[0]).str.replace(r"^(\d\d?)$", "${1}:00")

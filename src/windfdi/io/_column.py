@@ -28,7 +28,7 @@ def conversion(column: Column) -> tuple[float, float]:
     signal, unit = parse_signal(column.name), find_unit(column.unit or "")
     if signal is None or unit is None or unit.base != signal.unit:
         return 1.0, 0.0
-    return unit.factor, 0.0 if signal.statistic == "std" else unit.offset
+    return (abs(unit.factor), 0.0) if signal.statistic == "std" else (unit.factor, unit.offset)
 
 
 def converted(column: Column, values: Array) -> Array:

@@ -19,18 +19,13 @@ from windfdi.io._infer import infer_units
 from windfdi.io._limits import MAX_TURBINES
 from windfdi.io._map import ColumnMap, loosely
 from windfdi.io._names import understand
-from windfdi.io._numbers import MISSING, blank_fills, decimal_evidence, parse_numbers
+from windfdi.io._numbers import blank_fills, decimal_evidence, mark_beside_thousands, parse_numbers
 from windfdi.io._options import ReadOptions
-from windfdi.io._roles import Glossary, plan_columns
+from windfdi.io._roles import MAPPED, Glossary, plan_columns
 from windfdi.io._status import CARE_HEADER, DERIVED, SHARES, shares_from_care_codes, shares_from_text
 from windfdi.io._table import Block, NotARecordingError, RawTable, Report, as_name, listed, shown
+from windfdi.io._timeless import SUMMARY, explain_timeless
 from windfdi.io._units import Unit
-
-_SUMMARY = re.compile(
-    r"\W*(?:(?:grand |sub ?)?totals?|sum|summe|gesamt|average|avg|mean|mittelwert|min(?:imum)?|max(?:imum)?|count|std|"
-    r"median|moyenne|somme|合计)\b.{0,30}",
-    re.IGNORECASE,
-)
 
 
 class Part(NamedTuple):
@@ -50,7 +45,7 @@ class Decoder:
     clock: Clock
     columns: list[Column]
     decimal: str | None  # None until some cell proves it
-    semicolons: bool = False
+    semicolons: bool = False  # or tabs: the separators that go with a decimal comma
     missing_words: list[str] = field(default_factory=list)
     fill_values: list[float] = field(default_factory=list)
     spellings: dict[str, str] = field(default_factory=dict)  # each turbine's name as first written, by its lower case
@@ -75,7 +70,7 @@ class Decoder:
         first = self.columns[self.clock.columns[0]] if self.clock.columns else None
         time, written = self.clock.read(block, names, (first and first.decimal) or self.decimal or ".", report)
         keep = ~np.isnan(time)
-        self._explain_timeless(block, np.flatnonzero(np.isnan(written)), report)
+        explain_timeless(self.columns, self.clock, block, np.flatnonzero(np.isnan(written)), report)
         if names is not None:
             keep &= _named_rows(names, keep, block, report)
         values = self._values(block, keep, report)
@@ -92,6 +87,9 @@ class Decoder:
         proofs = [mark for _, mark in evidence if mark in (".", ",")]
         for column, mark in evidence:
             column.decimal = mark if mark in (".", ",") else None
+            if mark == "?" and not proofs and (implied := mark_beside_thousands(block.columns[column.position])):
+                proofs.append(implied)
+        for column, mark in evidence:
             if mark == "?" and not proofs:
                 self._check_unproven(column, block, report)
         if proofs:
@@ -117,46 +115,6 @@ class Decoder:
             return fallback
         names = turbine_names(block.columns[column.position], self.spellings)
         return [name or other for name, other in zip(names, fallback, strict=True)] if fallback else names
-
-    def _explain_timeless(self, block: Block, rows: NDArray[np.intp], report: Report) -> None:
-        """Leave out what is no reading: empty rows, comments, totals, a repeated header. Anything else is an error."""
-        if not len(rows):
-            return
-        headers = [loosely(column.header).lstrip("#") for column in self.columns[: len(block.columns)]]
-        texts = zip(*(as_text(cells.gather(rows)).fill_null("").to_list() for cells in block.columns), strict=True)
-        left_out = []
-        for row, cells in zip(rows, texts, strict=True):
-            filled = [cell.strip() for cell in cells if cell.strip().lower() not in MISSING]
-            written = " ".join(cells[column].strip() for column in self.clock.columns).strip()
-            repeated = [loosely(cell).lstrip("#\ufeff") for cell in cells] == headers
-            if not filled:
-                continue
-            readings = any(
-                re.match(r"\s*[-+.,]?\d", cells[c.position]) for c in self.signals if c.position < len(cells)
-            )
-            moved = not repeated and sum(loosely(cell) in headers for cell in filled) > max(1, len(filled) / 2)
-            remark = filled[0].startswith(("#", "//")) or _SUMMARY.fullmatch(filled[0]) or _SUMMARY.fullmatch(written)
-            if moved:
-                report.bad_row(block.rows[row], "a second header has other columns. Save each table as its own file.")
-            elif (
-                repeated
-                or remark
-                or not readings
-                or any(cells[n].strip().lower() in MISSING for n in self.clock.columns)
-            ):
-                left_out.append(block.rows[row])
-            else:
-                report.bad_row(
-                    block.rows[row],
-                    f"{shown(written)} in column {shown(self.columns[self.clock.columns[0]].header)} is not a time "
-                    f"like the others ({self.clock.description}). Mend or delete the row{self._order_hint}.",
-                )
-        if left_out:
-            report.rows_without("time", left_out)
-
-    @property
-    def _order_hint(self) -> str:
-        return ", or check --date-order" if self.clock.kind == "stamp" else ""
 
     def _values(self, block: Block, keep: NDArray[np.bool_], report: Report) -> dict[int, Array]:
         """Each signal by its column's position. Rows with a bad cell are taken out of `keep`."""
@@ -234,7 +192,7 @@ def turbine_names(cells: pl.Series, spellings: dict[str, str]) -> list[str | Non
 
 
 def _named_rows(names: list[str | None], keep: NDArray[np.bool_], block: Block, report: Report) -> NDArray[np.bool_]:
-    nobody = {name for name in set(names) if name is None or (_SUMMARY.fullmatch(name) and not re.search(r"\d", name))}
+    nobody = {name for name in set(names) if name is None or (SUMMARY.fullmatch(name) and not re.search(r"\d", name))}
     if not nobody:
         return keep
     named = np.array([name not in nobody for name in names])
@@ -261,18 +219,33 @@ def plan(table: RawTable, options: ReadOptions, column_map: ColumnMap, glossary:
     chosen = {n: entry.unit or _time_unit(table, n) for n, entry in entries.items() if entry.signal == "time"}
     clock = find_clock(table, options, chosen, set(entries))
     columns = plan_columns(table, clock.columns, entries, glossary, column_map.missing_words)
+    _check_one_table(table, columns)
     for column in list(filter(has_shares, columns)):
         for name in SHARES:
             taken = any(other.name == name and other.turbine == column.turbine for other in columns)
             role = "ignored" if taken else "signal"
             columns.append(Column(len(columns), column.header, role, name, column.turbine, basis=DERIVED))
     words, fills = list(column_map.missing_words), list(column_map.fill_values)
-    decoder = Decoder(clock, columns, options.decimal, table.separator == ";", words, fills)
+    decoder = Decoder(clock, columns, options.decimal, table.separator in (";", "\t"), words, fills)
     if not decoder.signals:
         raise no_signal(table)
     if decoder.decimal is None:
         decoder.settle_decimal(table.sample, Report(table.name))
     return decoder
+
+
+def _check_one_table(table: RawTable, columns: Sequence[Column]) -> None:
+    """Refuse tables that stand side by side, each with its own times or turbine, rather than use the first one's."""
+    cells = table.sample.columns
+    for key in (column for column in columns if column.role in ("time", "turbine") and column.header.strip()):
+        for other in columns:
+            twin = re.sub(r"\.\d+$", "", loosely(other.header)) == loosely(key.header)  # pandas numbers repeats so
+            unused = other.role == "ignored" and other.basis != MAPPED
+            if twin and unused and (as_text(cells[key.position]) != as_text(cells[other.position])).any():
+                raise WindfdiError(
+                    f"{table.name}: columns {key.position + 1} and {other.position + 1} are both called "
+                    f"{shown(key.header)} but differ, as if tables stood side by side. Save each as its own file."
+                )
 
 
 def _time_unit(table: RawTable, column: int) -> Unit | None:

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -17,6 +18,7 @@ SPACES = " "  # as a separator, any run of blanks
 _SEPARATORS = ("\t", ";", "|", ",")
 _WORD = re.compile(r'"[^"]*"|\S+')
 _DATE_AND_TIME = re.compile(r"(\d[-/.]\d+) (\d\d?:\d\d)")
+_ONE_CELL = re.compile(rb'^(?:"((?:[^"\n]|"")*+)";*|([^;\n]*+);+)$', re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -155,6 +157,9 @@ def _dialect(separator: str, header: Header, rows: Sequence[Sequence[str]], usua
 def delimited_table(texts: Callable[[], Iterator[bytes]], report: Report) -> RawTable:
     """A table from a function that gives the file's blocks of whole lines."""
     lines = _first_lines(texts())
+    if _is_in_one_cell(lines):
+        texts = partial(_out_of_one_cell, texts)
+        lines = _first_lines(texts())
     found = sniff([line.decode() for line in lines[:HEAD_ROWS]], report.name)
     if found is None:
         cause = "no row names its columns" if any(map(bytes.strip, lines)) else "the file is empty"
@@ -181,6 +186,17 @@ def delimited_table(texts: Callable[[], Iterator[bytes]], report: Report) -> Raw
         raise (WindfdiError if header.score[0] > 1 else NotARecordingError)(f"{report.name}, {quiet.notes[0]}")
     preamble = [line.decode() for line in lines[: header.row]]
     return RawTable(report, header.names, blocks, sample, header.units, preamble, dialect.separator, start + 1)
+
+
+def _is_in_one_cell(lines: Sequence[bytes]) -> bool:
+    """Whether Excel opened a file of commas as one column, and saved it again with quotes or semicolons."""
+    filled = [line for line in lines[:HEAD_ROWS] if line.strip(b";")]
+    return len(filled) > 1 and all(b"," in line and _ONE_CELL.fullmatch(line) for line in filled)
+
+
+def _out_of_one_cell(texts: Callable[[], Iterator[bytes]]) -> Iterator[bytes]:
+    for text in texts():
+        yield _ONE_CELL.sub(lambda cell: (cell[1] or b"").replace(b'""', b'"') + (cell[2] or b""), text)
 
 
 class _Quiet(Report):

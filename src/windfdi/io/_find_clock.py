@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import takewhile
 
@@ -22,9 +23,12 @@ from windfdi.io._words import ideas_of, split_words
 CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _EXCEL_ORIGIN, _MATLAB_ORIGIN = -25_569 * DAY, -719_529 * DAY
-_LOGGING_STEPS = np.array([1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1200, 1800, 3600])
+_LOGGING_STEPS = np.array(
+    [0.01, 0.02, 0.04, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1200, 1800, 3600]
+)
 _EPOCHS = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
 _ZONE_IN_TEXT = re.compile(r"\b(?:UTC|GMT)(?:\s?[-+]\d\d?(?::?\d\d)?)?", re.IGNORECASE)
+_ZONE_NAME = re.compile(r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific)/[\w/]+")
 
 
 class AmbiguousDatesError(WindfdiError):
@@ -70,7 +74,7 @@ def _form(cells: pl.Series) -> str | None:
     if cells.dtype in (pl.Duration, pl.Time):
         return "time of day"
     text, most = as_text(cells), len(cells) / 2
-    if text.str.contains(":").any() and np.isfinite(parse_elapsed(time_of_day_text(text))).sum() >= most:
+    if text.str.contains(":| sec$").any() and np.isfinite(parse_elapsed(time_of_day_text(text))).sum() >= most:
         return "time of day"
     fields = stamp_fields(text)
     if fields["third"].count() >= most:
@@ -133,7 +137,7 @@ def _is_dotted_time(cells: pl.Series) -> bool:
 
 def _is_serial_date(table: RawTable, column: int) -> bool:
     text = as_text(table.sample.columns[column].drop_nulls())
-    return "date" in split_words(table.headers[column]) and text.str.contains(r"^[2-6]\d{4}$").all()
+    return "date" in ideas_of(split_words(table.headers[column])) and text.str.contains(r"^[2-6]\d{4}(?:\.0+)?$").all()
 
 
 def _time_of_day_column(table: RawTable, day: int, numbers: Sequence[int]) -> int | None:
@@ -277,14 +281,17 @@ def _look_for_twelve_hours(table: RawTable, clock: Clock, wall: Array) -> None:
 
 
 def _stated_zone(table: RawTable, clock: Clock) -> str | None:
-    """A zone in the time's header, or in a line above it such as '# Time zone: UTC'."""
+    """A zone in the time's header, or in a line above it such as '# Time zone: UTC', or in a column."""
     for column in clock.columns:
         if found := _ZONE_IN_TEXT.search(f"{table.headers[column]} {table.units[column]}".replace("_", " ")):
             return found[0] if fixed_offset(found[0]) is not None else None
-    for line in table.preamble:
-        if stated := re.search(r"(?i)time ?zone\W+([\w/+:-]+)\W*$", line):
-            try:
-                return ReadOptions(timezone=stated[1]).timezone
-            except WindfdiError:
-                return None
+    stated = [name for column in clock.columns for name in _ZONE_NAME.findall(table.headers[column])]
+    stated += [found[1] for line in table.preamble if (found := re.search(r"(?i)time ?zone\W+([\w/+:-]+)\W*$", line))]
+    for header, cells in zip(table.headers, table.sample.columns, strict=True):
+        # A column of offsets may change at a clock change, but a zone's name holds for all rows.
+        if re.fullmatch(r"(?i)time[ _]?zone|tz|zeitzone", header) and cells.n_unique() == 1:
+            stated += re.findall(r"^\w+/[\w/]+$|^UTC$", str(cells[0]))
+    for name in stated:
+        with suppress(WindfdiError):
+            return ReadOptions(timezone=name).timezone
     return None

@@ -13,6 +13,7 @@ import polars as pl
 from windfdi.core._errors import WindfdiError
 from windfdi.io._clock import LATEST
 from windfdi.io._parquet_check import check_counts
+from windfdi.io._quiet import quiet_on_failure
 from windfdi.io._stamps import DAY
 from windfdi.io._table import BLOCK_CELLS, SAMPLE_ROWS, Block, RawTable, Report, check_width, frame_table
 
@@ -85,7 +86,8 @@ def _from_pandas(column: Any) -> pl.Series:
 @contextmanager
 def _damage_explained(name: str) -> Iterator[None]:
     try:
-        yield
+        with quiet_on_failure():
+            yield
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError, ValueError) as error:
         raise WindfdiError(f"{name}: this Parquet file is damaged or cut short. Copy or export it again.") from error
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from windfdi.io._names import understand
-from windfdi.io._units import is_unit
+from windfdi.io._units import is_unit, says_nothing
 
 HEAD_ROWS = 200  # the header is among these
 
@@ -58,30 +58,63 @@ def _uncommented(row: Sequence[str]) -> list[str]:
 def _is_units(row: Sequence[str]) -> bool:
     filled = [cell for cell in _uncommented(row) if cell]
     units = sum(is_unit(cell) or (cell[0] + cell[-1]) in ("()", "[]") for cell in filled)
+    if any(map(is_value, filled)) and all(is_value(cell) or says_nothing(cell) for cell in filled):
+        return False  # a time, and a dash for each reading
     return units > 0 and units >= len(filled) / 2 and sum(map(is_value, filled)) < len(filled) / 3
 
 
 def _with_neighbours(rows: Sequence[Sequence[str]], position: int, score: tuple[int, int]) -> Header:
+    """The names, with what the rows around them add: units, statistics, turbines, or the rest of each name."""
     names = _uncommented(rows[position])
     units = [""] * len(names)
-    labels = rows[position - 1] if position else []
-    start = position + 1
-    for row in rows[start : start + 4]:
-        cells = (_uncommented(row) + [""] * len(names))[: len(names)]
+    above = labels = _padded(rows[position - 1] if position else [], len(names))
+    start, index = position + 1, ""
+    for number, row in enumerate(rows[start : start + 4], start):
+        cells = _padded(row, len(names))
         if any(map(is_value, row)) and not _is_units(row):
             break
         if _is_units(row) and not any(units):
             units = cells
         elif any(cells) and all(_STATISTIC_ROW.fullmatch(cell) for cell in cells):
-            names = [_with_statistic(name, cell) for name, cell in zip(names, cells, strict=True)]
-        elif _has_repeats(names) and any(cells):
-            labels = cells
+            names = [_with_statistic(*pair) for pair in zip(_unmerged(names, cells), cells, strict=True)]
+        elif not any(cells[1:]) and understand(cells[0]).name == "time":  # pandas names its index in a row of its own
+            index = cells[0]
+        elif _has_repeats(spread := _unmerged(names, cells)) and sum(map(bool, cells)) > 1:
+            names, labels = spread, cells
+        elif _count_known(joined := _continued(names, cells)) > _count_known(names):
+            names = joined
         elif any(cells):
-            break
-        start += 1
+            continue  # descriptions, perhaps with units below them
+        start = number + 1
+    if not any(units) and _is_units(above) and not any(map(is_value, above)):
+        units = above
     if _has_repeats(names) and sum(map(bool, labels)) >= 2:
         names = _with_labels(names, labels)
-    return Header(names, units, position, start, score)
+    return Header([index or names[0], *names[1:]], units, position, start, score)
+
+
+def _padded(row: Sequence[str], width: int) -> list[str]:
+    return (_uncommented(row) + [""] * width)[:width]
+
+
+def _unmerged(names: Sequence[str], below: Sequence[str]) -> list[str]:
+    """Names with each merged cell repeated over the labels below it."""
+    spread = list(names)
+    if understand(below[0]).name == "turbine":  # pandas tells repeated names apart as Power, Power.1, Power.2
+        spread = [re.sub(r"\.\d+$", "", name) for name in names]
+    for position in range(2, len(names)):
+        if below[position] and not names[position]:
+            spread[position] = spread[position - 1]
+    return spread
+
+
+def _continued(names: Sequence[str], below: Sequence[str]) -> list[str]:
+    """Names that run on in the next row, as 'Active' above 'power'."""
+    return [f"{name} {rest}".strip() for name, rest in zip(names, below, strict=True)]
+
+
+def _count_known(names: Sequence[str]) -> int:
+    return sum(understand(name).name is not None for name in names)
 
 
 def _with_statistic(name: str, statistic: str) -> str:
@@ -97,6 +130,6 @@ def _with_labels(names: Sequence[str], labels: Sequence[str]) -> list[str]:
     """A header of two rows, such as turbines above signals. A merged cell fills only its first column."""
     joined, label = [], ""
     for position, name in enumerate(names):
-        label = (labels[position] if position < len(labels) else "") or label
+        label = labels[position] or label
         joined.append(f"{label} {name}".strip() if names.count(name) > 1 or not name else name)
     return joined

@@ -11,7 +11,7 @@ import numpy as np
 
 from windfdi.core._signals import Signal, parse_signal
 from windfdi.core._types import Array
-from windfdi.io._column import Column
+from windfdi.io._column import Column, converted
 from windfdi.io._table import shown
 from windfdi.io._unit_rules import RULES, WINDOW_ROWS, Verdict, Window, level_of, temperature
 from windfdi.io._units import SCALED, find_unit
@@ -47,6 +47,21 @@ def contradiction(columns: Sequence[Column], values: Mapping[int, Array]) -> str
     return (
         f"{shown(power.header)} is said to be in {power.unit}, and was read so, but its values look like "
         f"{doubted.unit}. If they are, give that unit in a --map."
+    )
+
+
+def reversed_power(columns: Sequence[Column], values: Mapping[int, Array]) -> str | None:
+    """A note, if power falls further below zero the more the wind blows, as from a meter that counts consumption."""
+    named = {column.name: column for column in columns}
+    if not {"power", "wind_speed"} <= set(named):
+        return None
+    power, wind = (converted(named[name], values[named[name].position]) for name in ("power", "wind_speed"))
+    strong, light = (level_of(power[rows], 0.5) for rows in (wind > 8, (wind > 4) & (wind <= 8)))
+    if not strong < 2 * light < 0:
+        return None
+    return (
+        f"{shown(named['power'].header)} is negative in good wind, so the turbine seems never to produce. "
+        "If production counts as negative, give the unit -kW, -MW or -W in a --map."
     )
 
 

@@ -185,9 +185,9 @@ def _plain_tables(file: _File, start: bytes, options: ReadOptions) -> Iterator[O
         elif start.startswith(b"PAR1"):
             yield parquet_table(file.path if file.depth == 0 and file.path.is_file() else file.whole(), report)
         elif re.match(rb"MATLAB \d\.\d MAT-file", start):
-            from windfdi.io._matlab import matlab_table
+            from windfdi.io._matlab import matlab_tables
 
-            yield matlab_table(file.whole(), report)
+            yield from matlab_tables(file.whole(), file.name)
         elif ".outb" in name[-9:] and b"\0" in start[:2]:
             from windfdi.io._openfast import openfast_table
 

@@ -1,20 +1,27 @@
 """A table that says what each recording is of, for methods that learn from examples."""
 
 import os
+import re
 import unicodedata
 from pathlib import Path, PureWindowsPath
 
 from windfdi.core._errors import WindfdiError
+from windfdi.core._text import decode_text
 from windfdi.io._clock import as_text
 from windfdi.io._delimited import split_line
 from windfdi.io._inputs import open_tables
 from windfdi.io._options import PathLike, ReadOptions
 from windfdi.io._table import RawTable, as_name, shown
-from windfdi.io._text import decode_text
+from windfdi.io._timeless import SUMMARY
 from windfdi.io._words import split_words
 
-_FILE_WORDS = {"file", "files", "filename", "path", "filepath", "recording", "capture"}
-_LABEL_WORDS = ("label", "labels", "class", "fault", "condition", "state", "category", "target", "kind", "type")
+_FILE_WORDS = {"file", "files", "filename", "path", "filepath", "recording", "capture", "datei", "dateiname", "fichier"}
+_LABEL_WORDS = (
+    *("label", "labels", "class", "fault", "condition", "state", "category", "target", "kind", "type"),
+    *("klasse", "fehler", "zustand", "classe"),
+)
+_ASIDES = {"id", "no", "number", "index", "size", "severity", "start", "end", "time", "onset"}  # as in 'fault size'
+_NO_LABEL = {"#n/a", "#nv", "nan", "n/a", "?"}
 _FORM = "Give a header file,label and then a row such as run1.csv,healthy for each recording."
 
 Row = tuple[int, list[str]]
@@ -30,6 +37,9 @@ def read_labels(path: PathLike) -> dict[Path, str]:
         file, label = ((cells + [""] * max(file_column + 1, label_column + 1))[n] for n in (file_column, label_column))
         if cells[0].startswith("#") or cells == rows[start - 1][1] * (start > 0) or (not label and "." not in file):
             continue
+        if SUMMARY.fullmatch(file) and file.isalpha() and not _located(file, Path(path).parent).exists():
+            continue
+        label = "" if label.lower() in _NO_LABEL else label
         if not file or not label or "\0" in file:
             raise WindfdiError(f"{path}, row {number}: it lacks {'a label' if not label else 'a file'}. {_FORM}")
         label = unicodedata.normalize("NFKC", as_name(label)).removesuffix(".") or label
@@ -69,26 +79,44 @@ def _tidy(cells: list[str]) -> list[str]:
 
 
 def _columns(rows: list[Row], path: PathLike) -> tuple[int, int, int]:
-    """The positions of the file's column and the label's, and of the first row below the header."""
-    for position, (_, cells) in enumerate(rows):
-        words = [set(split_words(cell)) if "." not in cell and len(cell.split()) < 4 else set() for cell in cells]
-        file = next((n for n, found in enumerate(words) if found & _FILE_WORDS), None)
-        others = [n for n, cell in enumerate(cells) if cell and n != file]
-        label = next((n for word in _LABEL_WORDS for n in others if word in words[n]), None)
-        if label is not None and file is None and len(others) == 2 and "." not in "".join(cells):
-            file = next(n for n in others if n != label)
-        if file is not None and label is not None:
-            return file, label, position + 1
+    """The columns of files and of labels, and the position of the first row below any header."""
+    for file_words in (_FILE_WORDS, None):  # a title such as 'Labels, June' must not pass for the header
+        for position, (_, cells) in enumerate(rows):
+            words = [set(split_words(cell)) if "." not in cell and len(cell.split()) < 4 else set() for cell in cells]
+            below = rows[position + 1][1] if position + 1 < len(rows) else []
+            files = [n for n, found in enumerate(words) if found & file_words] if file_words else _with_suffix(below)
+            file = min(files, key=lambda n: (n not in _with_suffix(below), bool(words[n] & _ASIDES)), default=None)
+            fits = [n for word in _LABEL_WORDS for n, found in enumerate(words) if word in found and n not in files]
+            if fits and file is None and not file_words and len(cells) == 2:
+                file = 1 - fits[0]
+            if fits and file is not None and not _with_suffix(cells):
+                return file, min(fits, key=lambda n: bool(words[n] & _ASIDES)), position + 1
     for position, (_, cells) in enumerate(rows):  # no header that says: the cell with a suffix is the file
-        filled = [n for n, cell in enumerate(cells) if cell]
-        files = [n for n in filled if Path(cells[n]).suffix[1:2].isalpha()]
+        filled, files = [n for n, cell in enumerate(cells) if cell], _with_suffix(cells)
         if len(filled) == 2 and len(files) == 1:
             return files[0], next(n for n in filled if n != files[0]), position
+        if len(filled) > 2 and files:
+            break
     raise WindfdiError(f"{path}: no columns of files and labels were found. {_FORM}")
+
+
+def _with_suffix(cells: list[str]) -> list[int]:
+    return [n for n, cell in enumerate(cells) if re.search(r"\w\.[A-Za-z]\w{1,6}$", cell)]
 
 
 def _located(file: str, folder: Path) -> Path:
     spelt = PureWindowsPath(file).as_posix() if "\\" in file else file
     forms = (spelt, unicodedata.normalize("NFC", spelt), unicodedata.normalize("NFD", spelt))
     places = [base / os.path.expanduser(form) for base in (folder, Path()) for form in forms]
-    return Path(os.path.realpath(next((place for place in places if os.path.exists(place)), places[1])))
+    found = next((place for place in places if os.path.exists(place)), None)
+    return Path(os.path.realpath(found or _as_windows_shows(places[1])))
+
+
+def _as_windows_shows(place: Path) -> Path:
+    """The one file that has this name in another letter case, or with a suffix that was left off."""
+    try:
+        wanted = place.name.casefold()
+        alike = [file for file in place.parent.iterdir() if wanted in (file.name.casefold(), file.stem.casefold())]
+    except (OSError, ValueError):
+        return place
+    return alike[0] if len(alike) == 1 else place

@@ -10,9 +10,9 @@ from typing import Any
 
 from windfdi.core._errors import WindfdiError, suggest
 from windfdi.core._signals import UNITS, parse_signal
+from windfdi.core._text import decode_text, parse_toml
 from windfdi.io._options import ReadOptions
 from windfdi.io._table import shown
-from windfdi.io._text import decode_text
 from windfdi.io._units import SCALED, Unit, find_unit, fitted, units_for
 
 VERSION = 1
@@ -90,7 +90,7 @@ def load_map(options: ReadOptions) -> ColumnMap:
 def _read_toml(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as stream:
-            return tomllib.loads(decode_text(stream.read(_LARGEST_BYTES), str(path)).replace("\xa0", " "))
+            return _tidied(parse_toml(decode_text(stream.read(_LARGEST_BYTES), str(path))))
     except OSError as error:
         raise WindfdiError(f"{path}: cannot read this map: {error.strerror}. Check the path given to --map.") from error
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -98,6 +98,18 @@ def _read_toml(path: Path) -> dict[str, Any]:
             f'{path}: this map is not valid TOML: {error}. Under [columns], write lines such as "P avg" = "power", '
             "with straight quotes."
         ) from error
+
+
+def _tidied(content: dict[str, Any]) -> dict[str, Any]:
+    """The map with its own keys in lower case. Columns' names stay as they are."""
+
+    def lowered(table: Any) -> Any:
+        return {key.lower(): value for key, value in table.items()} if isinstance(table, dict) else table
+
+    content = {key: lowered(value) if key == "options" else value for key, value in lowered(content).items()}
+    if isinstance(content.get("columns"), dict):
+        content["columns"] = {header: lowered(entry) for header, entry in content["columns"].items()}
+    return content
 
 
 def _entry(place: str, signal: str, unit: str | None, turbine: str | int | None) -> Entry:

@@ -30,6 +30,8 @@ _TURBINE = re.compile(
 _NOT_A_READING = frozenset({"ref", "limit", "lim", "threshold", "alarm", "warning", "error", "fault", "status"})
 _DERIVED = frozenset({"diff", "difference", "delta", "rate", "offset", "count", "counter", "flag", "quality", "time"})
 _LOGICAL_NODES = frozenset({"wtur", "wgen", "wcnv"})  # of IEC 61400-25
+# The length of the interval, as in Power_10min, is no minimum. CARE's sensor_10_min is one.
+_INTERVAL = re.compile(r"(?i)[(\[]\d\d? ?min[)\]]|(?<![^\W_])(?:\d\d?-?|(?:10|15|30|60) )min(?:ute)?s?(?![^\W_])")
 _LONGEST_HEADER = 200
 DOUBTFUL = 100  # added to the rank of a match that passed over words it does not know
 
@@ -53,7 +55,7 @@ def understand(header: str, unit_text: str = "", lettered: bool = False) -> Mean
     """`lettered` says that a last letter counts blades or phases, as in a, b, c, and is no unit."""
     if len(header) > _LONGEST_HEADER:
         return Meaning()
-    text, unit = split_unit(header.strip())
+    text, unit = split_unit(_INTERVAL.sub("", header).strip(" _") or header.strip())
     unit = find_unit(unit_text) or unit
     words = split_words(text) if lettered else _decoded(text)
     meaning = _by_whole_name(words, lettered)

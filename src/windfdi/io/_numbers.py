@@ -16,26 +16,16 @@ MISSING = frozenset(
     | {"1.#qnan", "-1.#ind", "1.#inf", "-1.#inf"}
     # What process historians write in place of a reading.
     | {"bad", "bad input", "i/o timeout", "comm fail", "not connect", "pt created", "scan off", "invalid"}
+    | {"[-11059] no good data for calculation", "calc failed", "intf shut", "n.v.", "n.d.", "n/d"}
 )
 _TRUTH = {"true": "1", "false": "0", "yes": "1", "no": "0", "wahr": "1", "falsch": "0"}
 
 _SURE_FILLS = (-9999.0, -99999.0, -999999.0, -9999999.0, -999.9, -999.99, -9999.9, -9999.99, -99999.9, -999.25)
 # These can also be readings, so they are fill values only far beyond the column's other values.
 _LIKELY_FILLS = (
-    -99.0,
-    -99.9,
-    -99.99,
-    -999.0,
-    -32768.0,
-    -32767.0,
-    999.0,
-    999.9,
-    9999.0,
-    9999.9,
-    99999.0,
-    999999.0,
-    32767.0,
-    65535.0,
+    *(-99.0, -99.9, -99.99, -999.0, 999.0, 999.9, 999.99, 9999.0, 9999.9, 9999.99, 99999.0, 99999.9, 999999.0),
+    *(-32768.0, -32767.0, 32767.0, 65535.0, -2147483648.0, 2147483647.0, 4294967295.0),  # the ends of integers
+    *(-7999.0, 7999.0, -6999.0, 6999.0),  # Campbell's loggers
 )
 _MARGIN = 1.5
 _HUGE = 1e19  # the largest floats, and netCDF's 9.97e36
@@ -72,6 +62,18 @@ def decimal_evidence(cells: pl.Series) -> str | None:
     if any(proof.values()):
         return max(proof, key=lambda mark: proof[mark])
     return "?" if either.any() else None
+
+
+def mark_beside_thousands(cells: pl.Series) -> str | None:
+    """The decimal mark of whole numbers that run 870, 950, 1.020: only from a thousand on do they have a separator."""
+    text = _tidied(cells.drop_nulls())
+    marked = text.filter(text.str.contains(_EITHER))
+    hundreds = text.filter(text.str.contains(r"^[1-9]\d\d$")).n_unique()
+    if hundreds < 20 or marked.str.contains(r"^[-+]?\d{3}").any() or text.str.contains(r"^\d{4}").any():
+        return None
+    return {(True, False): ",", (False, True): "."}.get(
+        (marked.str.contains(r"\.").any(), marked.str.contains(",").any())
+    )
 
 
 def parse_numbers(cells: pl.Series, decimal: str, missing: Collection[str] = ()) -> tuple[Array, Sequence[int]]:

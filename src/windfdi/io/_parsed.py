@@ -12,7 +12,7 @@ from windfdi.core._signals import parse_signal
 from windfdi.core._types import Array
 from windfdi.io._column import Column, converted
 from windfdi.io._decoder import Decoder, Part, check_turbines, no_signal
-from windfdi.io._infer import GUESSED, PROVEN, contradiction
+from windfdi.io._infer import GUESSED, PROVEN, contradiction, reversed_power
 from windfdi.io._spool import Piece, Spool
 from windfdi.io._table import RawTable, listed, shown
 from windfdi.io._units import SCALED
@@ -78,7 +78,9 @@ def parse(table: RawTable, decoder: Decoder, spool: Spool) -> Parsed:
     for block in table.blocks(decoder.numeric):
         for part in decoder.decode(block, table.report):
             values = {column.position: array for column, array in zip(part.columns, part.values, strict=True)}
-            if not parsed.pieces and (doubt := contradiction(part.columns, values)):
+            if not parsed.pieces and (
+                doubt := reversed_power(part.columns, values) or contradiction(part.columns, values)
+            ):
                 table.report.note(doubt)
             parsed.add(part)
     _check_few_left_out(parsed)

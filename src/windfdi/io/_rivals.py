@@ -7,6 +7,7 @@ from itertools import count
 from windfdi.core._signals import Signal, parse_signal
 from windfdi.io._names import DOUBTFUL, Meaning
 from windfdi.io._table import Report, shown
+from windfdi.io._words import ideas_of, split_words
 
 _TWINNED = ("rotor_speed", "generator_speed")
 
@@ -22,8 +23,10 @@ def settle_rivals(
     winners: dict[str | None, int] = {}
     fates: dict[str, str | None] = {}  # the name that each mean got, by its stem
 
-    def precedence(column: int) -> tuple[bool, bool, int, str]:
-        return named[column].statistic is not None, column in empty, named[column].rank, headers[column].casefold()
+    def precedence(column: int) -> tuple[bool, bool, int, bool, str]:
+        meaning, header = named[column], headers[column]
+        is_mean = "avg" in ideas_of(split_words(header))  # it goes before an interval's last value
+        return meaning.statistic is not None, column in empty, meaning.rank, not is_mean, header.casefold()
 
     for column in sorted(named, key=precedence):
         meaning = named[column]

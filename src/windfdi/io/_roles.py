@@ -21,10 +21,11 @@ from windfdi.io._rivals import settle_rivals
 from windfdi.io._status import SHARES
 from windfdi.io._table import RawTable, as_name, shown
 from windfdi.io._units import find_unit, says_nothing
-from windfdi.io._wide import split_by_turbine
-from windfdi.io._words import split_unit, split_words
+from windfdi.io._wide import split_by_title, split_by_turbine
+from windfdi.io._words import ideas_of, split_unit, split_words
 
 WEATHER = ("wind_speed", "wind_direction", "ambient_temperature", "air_density")
+MAPPED = "the map says so"
 _COUNTER = re.compile(
     r"(?:.* )?(?:id|index|idx)|unnamed.*|index level \d+|(?:row|record|sample|line)?(?: ?(?:no|nr|num|number))?|n"
 )
@@ -40,12 +41,17 @@ def plan_columns(
     free = {column.position: column.header for column in columns if column.role != "time"}
     unmapped = {position: header for position, header in free.items() if position not in entries}
     turbine = _turbine_column(table, unmapped, entries)
+    turbine = _column_that_parts_rows(table, unmapped, time) if turbine is None else turbine
     if turbine is not None:
         columns[turbine].role = "turbine"
         del free[turbine]
         unmapped.pop(turbine, None)
-    unmapped = _without_common_prefix(unmapped)
-    wide = split_by_turbine(unmapped) if turbine is None else {}
+    short = _without_common_prefix(unmapped)
+    wide = {}
+    if turbine is None:
+        wide = split_by_turbine(unmapped) or split_by_turbine(short) or split_by_title(unmapped, _titles(table))
+    before, after = (sum(bool(understand(header).name) for header in names.values()) for names in (unmapped, short))
+    unmapped = short if after > before or not before else unmapped
     headers = {position: wide[position][1] if position in wide else header for position, header in unmapped.items()}
     meanings = _meanings(table, headers, glossary)
     for position in free:
@@ -79,14 +85,31 @@ def _turbine_column(table: RawTable, headers: Mapping[int, str], entries: Mappin
     return None
 
 
+def _column_that_parts_rows(table: RawTable, headers: Mapping[int, str], time: Collection[int]) -> int | None:
+    """A column called no more than 'ID' or 'Name' is the turbine if it alone tells apart the rows of each time."""
+    for position, header in headers.items():
+        if time and split_words(header) in (["id"], ["name"], ["location"], ["source"], ["object"], ["serial"]):
+            keys = pl.DataFrame({str(n): as_text(table.sample.columns[n]) for n in (position, *time)})
+            most = max(keys.drop(str(position)).n_unique(), keys[str(position)].n_unique())
+            numbered = keys[str(position)].str.contains(r"\d").all()
+            if most < 0.6 * len(keys) and keys.n_unique() > 0.95 * len(keys) and numbered:
+                return position
+    return None
+
+
 def _without_common_prefix(headers: dict[int, str]) -> dict[int, str]:
     """Headers without the plant's path that a historian puts before each, as in Site.Farm.Power."""
     path = re.match(r".*[.:/\\|]", commonprefix(list(headers.values())))  # noqa: RUF071
     if path is None or len(headers) < 2:
         return headers
-    short = {position: header[path.end() :].strip() for position, header in headers.items()}
-    before, after = (sum(bool(understand(header).name) for header in names.values()) for names in (headers, short))
-    return short if after > before or not before else headers
+    return {position: header[path.end() :].strip() for position, header in headers.items()}
+
+
+def _titles(table: RawTable) -> list[str]:
+    """What a table is called: the lines above its header, and its sheet's or file's name without a date."""
+    sheet = re.search(r" \[(.*)\]$", table.name)
+    name = sheet[1] if sheet else re.split(r"[\\/]", table.name)[-1].split(".")[0]
+    return [*(line.strip(' \t;,#"') for line in table.preamble), re.sub(r"[\W_]*\d{4}[\d_-]*", "", name)]
 
 
 def _holds_names(cells: pl.Series) -> bool:
@@ -119,7 +142,7 @@ def _meanings(table: RawTable, headers: Mapping[int, str], glossary: Glossary) -
 
 
 def _is_outdoor_temperature(header: str, cells: pl.Series) -> bool:
-    if split_words(split_unit(header)[0]) not in (["temperature"], ["temp"]):
+    if set(ideas_of(split_words(split_unit(header)[0]))) - {"avg", "min", "max"} != {"temperature"}:
         return False
     values = parse_numbers(as_text(cells).str.replace(",", "."), ".")[0]
     return bool(np.count_nonzero(values < 35) > 0.8 * np.count_nonzero(~np.isnan(values)))
@@ -142,7 +165,7 @@ def _assign_role(
     numbers, texts = count_numbers(cells, missing)
     words = " ".join(split_words(column.header))
     if entry and entry.signal in ("ignore", "time", "turbine"):
-        column.basis = "the map says so"
+        column.basis = MAPPED
     elif meaning.name == "status":
         column.role = "status" if texts > numbers else "signal"
     elif parse_signal(meaning.name or "") and (numbers >= texts or _is_surely_a_reading(meaning)):

@@ -46,12 +46,23 @@ _COMPACT = (
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?P<gap>[T ])\d\d:\d\d(?P<seconds>:\d\d(?:\.\d+)?)?(?P<zone>Z|[-+]\d\d:\d\d)?")
 _ELAPSED = (
-    r"^(?:(?<days>\d+) days?,? )?(?<hour>\d+):(?<minute>\d\d)(?::(?<seconds>\d\d(?:[.,]\d+)?))? *(?<half>[ap])?m?$"
+    r"^(?:(?<days>\d+) days?,? )?(?<hour>\d+):(?<minute>\d\d)(?::(?<seconds>\d+(?:[.,]\d+)?))? *(?<half>[ap])?m?$"
 )
+_OTHER_FORMS = {
+    r" uhr$": "",
+    r"^(.*\d:\d\d) (?:-|–|to|bis) .*\d:\d\d$": "${1}",  # an interval counts by its start
+    r"^\p{L}{3} (\p{L}{3} \d\d?) ([\d:.]{5,})( \p{L}+)? (\d{4})$": "${1} ${4} ${2}${3}",  # Tue Feb 11 13:50:00 2014
+    r"^(\d\d?)(\p{L}{3})(\d{4}|\d\d)[: ]": "${1} ${2} ${3} ",  # 11FEB2014:13:50:00
+    r"^(\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?),? (\d+[-/.]\d+[-/.]\d+)$": "${2} ${1}",  # the time first
+    r"^(\d+(?:\.\d+)?) sec$": "0:00:${1}",  # a MATLAB timetable
+}
 
 
 def _plain(cells: pl.Series) -> pl.Series:
-    text = cells.str.strip_chars(" \t'#").str.to_lowercase().str.replace_all(r"\s+", " ")
+    text = cells.str.strip_chars(" \t'#=\"").str.to_lowercase().str.replace_all(r"\s+", " ")
+    for form, usual in _OTHER_FORMS.items():
+        if text.drop_nulls().head(20).str.contains(form).any():
+            text = text.str.replace(form, usual)
     if text.str.contains(r"^\d{8}").any():
         text = text.str.replace(_COMPACT, "${1}-${2}-${3} ${4}:${5}:${6}${7}${8}")
         text = text.str.replace(" ::", " 00::").str.replace("::", ":00:").str.replace(r":([-+z]|$)", ":00${1}")

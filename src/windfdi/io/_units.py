@@ -20,15 +20,16 @@ class Unit(NamedTuple):
 
 _SPELLINGS = {
     Unit("m/s", "m/s"): "m/s m/sec mps ms-1 ms^-1 m/s-1 meter/second meters/second metres/second meterspersecond м/с",
-    Unit("km/h", "m/s", 1 / 3.6): "km/h kmh kph km/hr kmph",
-    Unit("mph", "m/s", 0.44704): "mph mi/h",
+    Unit("km/h", "m/s", 1 / 3.6): "km/h kmh kph km/hr km/hour kmph kilometresperhour kilometersperhour",
+    Unit("mph", "m/s", 0.44704): "mph mi/h miles/hour milesperhour",
     Unit("knots", "m/s", 1852 / 3600): "knots knot kt kts",
+    Unit("cm/s", "m/s", 0.01): "cm/s",
     Unit("ft/s", "m/s", 0.3048): "ft/s fps",
     Unit("deg", "deg"): "deg ° degree degrees degs grad °n",
     Unit("rad", "deg", 180 / math.pi): "rad radian radians",
-    Unit("°C", "°C"): "°c c degc celsius degreec degreesc degreescelsius degcelsius gradc oc",
+    Unit("°C", "°C"): "°c c degc celsius degreec degreesc degreescelsius degcelsius gradc oc deg.c",
     Unit("K", "°C", 1.0, -273.15): "k kelvin degk °k",
-    Unit("°F", "°C", 5 / 9, -160 / 9): "°f f degf fahrenheit degreesf",
+    Unit("°F", "°C", 5 / 9, -160 / 9): "°f f degf fahrenheit degreesf deg.f degreesfahrenheit",
     Unit("rad/s", "rad/s"): "rad/s rad/sec rads rads-1 radps",
     Unit("rpm", "rad/s", math.pi / 30): "rpm 1/min min-1 min^-1 u/min r/min rev/min tr/min upm об/мин",
     Unit("deg/s", "rad/s", math.pi / 180): "deg/s °/s deg/sec",
@@ -61,6 +62,7 @@ _SPELLINGS = {
 _OTHERS = "wh kwh mwh gwh varh kvarh mvarh va kva mva bar mbar pa hpa kpa mpa psi m mm cm n kn m/s2 m/s^2 mm/s mm/s2 g"
 _UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 _UNITS |= {spelling: Unit(spelling, "other") for spelling in _OTHERS.split()}
+_MULTIPLE = re.compile(r"(-|[x×]?0[.,]0{0,2}1|1/10{1,3}|[x×]10{1,3})[x×]?(\D.*)")
 _NO_UNIT = re.compile(r"-*|none|n/a|unitless|utc|local|text|ts|rn|[ymdhs/:.tz-]{5,}")
 
 
@@ -72,8 +74,20 @@ def _key(text: str) -> str:
 
 
 def find_unit(text: str) -> Unit | None:
-    unit = _UNITS.get(_key(text))
+    unit = _UNITS.get(_key(text)) or _multiple(_key(text))
     return unit._replace(name=text.strip("()[] ")) if unit and unit.base == "other" else unit
+
+
+def _multiple(key: str) -> Unit | None:
+    """A logger's steps, as in 0.1 m/s or x10 kW; or -kW, for power that counts as negative when it is produced."""
+    parts = _MULTIPLE.fullmatch(key)
+    unit = _UNITS.get(parts[2]) if parts else None
+    if parts is None or unit is None or unit.base in ("s", "other", SCALED):
+        return None
+    if parts[1] == "-":
+        return Unit(f"-{unit.name}", unit.base, -unit.factor) if unit.base in ("W", "var", "N m") else None
+    times = 1 / float(parts[1][2:]) if "/" in parts[1] else float(parts[1].lstrip("x×").replace(",", "."))
+    return Unit(f"{'x' * (times > 1)}{times:g} {unit.name}", unit.base, times * unit.factor, unit.offset)
 
 
 def says_nothing(text: str) -> bool:
@@ -95,6 +109,7 @@ def fitted(unit: Unit, base: str) -> Unit | None:
         return unit
     loose = {
         ("ms", "m/s"): "m/s",
+        ("kn", "m/s"): "knots",
         ("deg", "°C"): "°C",
         ("W", "var"): "var",
         ("kW", "var"): "kvar",

@@ -1,7 +1,8 @@
 """Tables with one row for each time and columns for each turbine: pow_000, or 'T01 Wind speed (m/s)'."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 
 from windfdi.core._signals import parse_signal
 from windfdi.io._names import DOUBTFUL, understand
@@ -24,7 +25,27 @@ def split_by_turbine(headers: Mapping[int, str]) -> dict[int, tuple[str, str]]:
             signals.setdefault(tag, set()).add(signal.quantity)
     tags = _turbine_tags(signals)
     owned = {column: [split for split in found if split[0] in tags] for column, found in splits.items()}
-    return {column: max(found, key=lambda split: len(split[0])) for column, found in owned.items() if found}
+    # In blade_1_pitch_2, the turbine is the number without which the header is like those of the most turbines.
+    sharers = Counter(rest for found in owned.values() for _, rest in found)
+    leading = sum(headers[column].startswith(found[0][0]) for column, found in owned.items() if len(found) == 1)
+    order = 1 if 2 * leading > sum(len(found) == 1 for found in owned.values()) else -1
+    chosen = {
+        column: max(found[::order], key=lambda split: (len(split[0]), sharers[split[1]]))
+        for column, found in owned.items()
+        if found
+    }
+    return {column: (tag, re.sub(r"([_.-]) [_.-]", r"\1", rest)) for column, (tag, rest) in chosen.items()}
+
+
+def split_by_title(headers: Mapping[int, str], titles: Iterable[str]) -> dict[int, tuple[str, str]]:
+    """The same for a table of one signal, which its sheet, file or title names, with a turbine above each column."""
+    tags = {column: header for column, header in headers.items() if re.search(r"\d", header)}
+    if len(tags) < max(2, len(headers) - 1) or not all(map(_could_name_turbine, tags.values())):
+        return {}
+    if any(understand(tag).name for tag in tags.values()):
+        return {}
+    title = next((title for title in titles if parse_signal(understand(title).name or "")), None)
+    return {column: (tag, title) for column, tag in tags.items()} if title else {}
 
 
 def _few_numbered(headers: Mapping[int, str]) -> bool:

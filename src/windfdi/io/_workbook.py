@@ -4,33 +4,35 @@ import io
 import logging
 import re
 import zipfile
-from collections.abc import Iterator
 from typing import IO, Any
+
+import polars as pl
 
 from windfdi.core._errors import WindfdiError
 from windfdi.io._frames import simplified
 from windfdi.io._header import HEAD_ROWS, find_header
 from windfdi.io._limits import MAX_SHEET_CELLS, MAX_WHOLE_BYTES, unpack_allowance
 from windfdi.io._names import KEYS, understand
+from windfdi.io._numbers import decimal_evidence
+from windfdi.io._quiet import quiet_on_failure
 from windfdi.io._table import NotARecordingError, RawTable, Report, check_width, frame_table, listed, shown
 
 # Places other than those in the first 26 columns and 999 rows.
 _FAR_PLACE = re.compile(rb"""\sr\s*=\s*["'](?![A-Z]?\d{1,3}["'])([^"']{0,60})["']""")
 
 
-def workbook_tables(data: bytes, name: str, sheet: str | None) -> Iterator[RawTable | NotARecordingError]:
+def workbook_tables(data: bytes, name: str, sheet: str | None) -> list[RawTable | NotARecordingError]:
     import fastexcel
 
     logging.getLogger("fastexcel").setLevel(logging.CRITICAL)  # it warns of each empty column
     try:
         _check_size(data, name)
-        book = fastexcel.read_excel(data)
-        titles = _chosen(book.sheet_names, sheet, name)
-        for title in titles:
-            yield _sheet_table(
-                book, title, Report(name if len(book.sheet_names) == 1 else f"{name} [{title}]"), len(titles) == 1
-            )
-    except (WindfdiError, KeyboardInterrupt, GeneratorExit):
+        with quiet_on_failure():
+            book = fastexcel.read_excel(data)
+            titles = _chosen(book.sheet_names, sheet, name)
+            reports = [Report(name if len(book.sheet_names) == 1 else f"{name} [{title}]") for title in titles]
+            return [_sheet_table(book, *chosen, len(titles) == 1) for chosen in zip(titles, reports, strict=True)]
+    except (WindfdiError, KeyboardInterrupt):
         raise
     except BaseException as error:  # a panic in the workbook reader is no Exception
         raise WindfdiError(
@@ -64,6 +66,8 @@ def _span(sheet: IO[bytes], name: str) -> int:
 
 
 def _chosen(titles: list[str], sheet: str | None, name: str) -> list[str]:
+    if not titles:
+        raise ValueError("a workbook has at least one sheet")
     if sheet is None:
         return titles
     wanted = str(sheet).strip().casefold()
@@ -86,6 +90,8 @@ def _sheet_table(book: Any, title: str, report: Report, alone: bool) -> RawTable
     body = book.load_sheet(title, header_row=None, skip_rows=header.first_data_row, schema_sample_rows=None)
     columns = [simplified(column) for column in body.to_polars()]
     for position, cells in enumerate(columns[: len(header.names)]):
+        if cells.dtype == pl.String:
+            columns[position] = cells = _with_one_mark(cells)
         # Merged cells hold their value in the first row only. Empty rows at the end are no such thing.
         merged = cells.head(HEAD_ROWS).is_null() & columns[-1].head(HEAD_ROWS).is_not_null()
         if understand(header.names[position]).name in KEYS and merged.sum() > 0.4 * len(merged):
@@ -94,3 +100,11 @@ def _sheet_table(book: Any, title: str, report: Report, alone: bool) -> RawTable
     table.units, table.preamble = header.units, [";".join(row) for row in rows[: header.row]]
     table.whole_seconds = True
     return table
+
+
+def _with_one_mark(cells: pl.Series) -> pl.Series:
+    """True numbers come with a decimal point, also in a column where others were typed as text with a comma."""
+    plain = cells.str.contains(r"^-?\d+\.(?:\d\d?|\d{4,})$|^-?0\.\d+$")
+    if not plain.any() or decimal_evidence(cells.filter(~plain)) != ",":
+        return cells
+    return cells.str.replace(".", ",", literal=True).zip_with(plain.fill_null(False), cells)

@@ -1,5 +1,6 @@
 """Measured wind from a text file."""
 
+import csv
 import re
 from datetime import UTC, datetime
 from pathlib import Path
@@ -10,46 +11,92 @@ from windfdi.core._errors import WindfdiError
 from windfdi.core._types import Array
 from windfdi.plants._text import read_text
 
-_SPEED_NAME = re.compile(r"wind.?sp|wd.?spd|^ws|^wind$|^speed|^wind.?vel", re.IGNORECASE)
-_TIME_NAME = re.compile(r"time|date", re.IGNORECASE)
+_SPEED_NAME = re.compile(r"wind.?(?:sp|vel|gesch)|wd.?spd|^ws|^wind\b(?!.?dir)|^speed|^v\b", re.IGNORECASE)
+_NOT_THE_MEAN = re.compile(r"(?<![a-z])(?:std|sd|min|max)|deviation|gust", re.IGNORECASE)
+_TIME_NAME = re.compile(r"time|date|zeit|datum|^t\b", re.IGNORECASE)
+_SPEED_UNITS = {r"km\W?h|kph": 1 / 3.6, r"mph": 0.44704, r"knots?|\bk[nt]s?\b": 1852 / 3600}
+_TIME_UNITS = {"ms": 1e-3, "min|minutes": 60.0, "h|hours": 3600.0}
+_VALUE = re.compile(r"[-+.]?\d[\d\s.,:/TZeE+-]*$")
+_GAPS = {"", "-", "na", "n/a", "#n/a", "#nv", "null"}
+_FILL_VALUES = (-9999, -999, -99, 999, 9999)
+
+Row = tuple[int, list[str]]
 
 
 def read_wind(path: Path) -> tuple[Array, Array]:
     """Seconds from the first row, and speeds in m/s, from a CSV file or OpenFAST's uniform wind file.
 
-    A header may name the two columns. Without one they come first. A row with no speed is skipped.
+    A header may name the columns and their units. Without one, time and speed come first. A row with no speed is
+    skipped.
     """
-    lines = [
-        (number, line.strip("\r ").lstrip("\t"))
-        for number, line in enumerate(read_text(path).split("\n"), 1)
-        if line.strip() and line.lstrip()[0] not in "#!"
+    rows = _rows(path)
+    start = next((n for n, (_, cells) in enumerate(rows) if any(map(_VALUE.match, cells))), len(rows))
+    header = [
+        " ".join(cells[n] for _, cells in rows[:start] if n < len(cells) > 1) for n in range(_width(rows[:start]))
     ]
-    separator = next((mark for mark in "\t;," if lines and mark in lines[0][1]), None)
-    rows = [(number, [cell.strip(' "') for cell in line.split(separator)]) for number, line in lines]
-    time_column, speed_column = 0, 1
-    if rows and re.search(r"^[^\W\d]", rows[0][1][0] or "unnamed"):
-        _, header = rows.pop(0)
-        time_column = next((i for i, name in enumerate(header) if _TIME_NAME.search(name)), 0)
-        speed_column = next((i for i, name in enumerate(header) if _SPEED_NAME.search(name)), 1)
+    time_columns, speed_column = _columns(header, path)
     points = []
-    for number, cells in rows:
+    for number, cells in rows[start:]:
         try:
-            points.append((_seconds(cells[time_column]), float(cells[speed_column].replace(",", ".") or "nan")))
+            speed = "nan" if cells[speed_column].lower() in _GAPS else cells[speed_column].replace(",", ".")
+            points.append((_seconds(" ".join(cells[column] for column in time_columns)), float(speed)))
         except (ValueError, IndexError) as error:
             raise WindfdiError(
                 f"{path}, line {number}: a wind file needs a time (seconds or ISO 8601) and a speed (m/s) in each row."
             ) from error
     known = np.array([point for point in points if np.isfinite(point).all()]).reshape(-1, 2)
+    known = known[~np.isin(known[:, 1], _FILL_VALUES)]
     times, first = np.unique(known[:, 0], return_index=True)
     speeds = known[first, 1]
+    if header:
+        times = times * _factor(header[time_columns[0]], {rf"[(\[_](?:{unit})\b": f for unit, f in _TIME_UNITS.items()})
+        speeds = speeds * _factor(header[speed_column], _SPEED_UNITS)
     if len(times) < 2 or speeds.min() < 0 or speeds.max() > 70:
         raise WindfdiError(f"{path}: a wind file needs two rows or more, with speeds from 0 to 70 m/s.")
+    if len(times) <= len(known) / 2:
+        raise WindfdiError(f"{path}: most of its times come twice or more. Keep the rows of one turbine.")
     return times - times[0], speeds
+
+
+def _rows(path: Path) -> list[Row]:
+    lines = [
+        (number, line.strip(" ").lstrip("\t"))
+        for number, line in enumerate(read_text(path).split("\n"), 1)
+        if line.strip(" \t;,") and line.lstrip()[0] not in "#!"
+    ]
+    separator = next((mark for mark in "\t;," if 2 * sum(mark in line for _, line in lines) > len(lines)), None)
+    split = [csv.reader([line], delimiter=separator) if separator else [line.split()] for _, line in lines]
+    try:
+        return [
+            (number, [cell.strip(' "') for row in cells for cell in row])
+            for (number, _), cells in zip(lines, split, strict=True)
+        ]
+    except csv.Error as error:
+        raise WindfdiError(f"{path}: this is not a table. A wind file has a time and a speed on each line.") from error
+
+
+def _width(rows: list[Row]) -> int:
+    return max((len(cells) for _, cells in rows if len(cells) > 1), default=0)
+
+
+def _columns(header: list[str], path: Path) -> tuple[list[int], int]:
+    """The time's column, or the date's and the time's, and the speed's."""
+    speeds = [n for n, name in enumerate(header) if _SPEED_NAME.search(name.strip()) and not _NOT_THE_MEAN.search(name)]
+    if not speeds and len(header) > 2:
+        raise WindfdiError(f"{path}: no column is named as the wind's speed. Call it wind_speed.")
+    times = [n for n, name in enumerate(header) if _TIME_NAME.search(name.strip()) and n not in speeds]
+    split = len(times) > 1 and header[times[0]].strip().lower() in ("date", "datum")
+    speed = speeds[0] if speeds else int(times != [1])
+    return times[: 1 + split] or [int(speed == 0)], speed
+
+
+def _factor(name: str, units: dict[str, float]) -> float:
+    return next((factor for unit, factor in units.items() if re.search(unit, name, re.IGNORECASE)), 1.0)
 
 
 def _seconds(cell: str) -> float:
     try:
         return float(cell.replace(",", "."))
     except ValueError:
-        moment = datetime.fromisoformat(cell)
+        moment = datetime.fromisoformat(re.sub(r"^(\d\d)\.(\d\d)\.(\d{4})", r"\3-\2-\1", cell))
         return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()

@@ -1,0 +1,116 @@
+"""Text as people save it: UTF-8, UTF-16 or a code page, with any line ends."""
+
+import codecs
+import re
+import tomllib
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+from windfdi.core._errors import WindfdiError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "gb18030", "cp932", "cp949", "cp950"]
+# Western text has its accents one or two at a time, and these signs. Other scripts read as cp1252 do not.
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[^\x00-\x7fÀ-ÿ°º²³·µ§€\xa0–—‘’“”…±]")
+_CHINESE_HEADER = re.compile("时间|风速|功率|温度")
+_STRAY_BYTES = "windfdi.stray_bytes"
+_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_OLD_DEGREE_SIGN = re.compile(rb"[\[(]([\xf8\xa1])C?[\])]")  # as Excel's CSV for MS-DOS and for Macintosh write it
+
+
+def decode_text(data: bytes, name: str) -> str:
+    """A small file that a person saved, such as a scenario, a map or a list of labels."""
+    text = b"".join(as_utf8([data], None, name, lambda guess: None))
+    if is_binary(text):
+        raise WindfdiError(f"{name}: this is not text in UTF-8 or any other known encoding. Save it as plain text.")
+    return line_feeds(text.replace(b"\0", b"").rstrip(b"\x1a")).decode()
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    """TOML, also with the hard spaces and curly quotes that come with pasting from a document."""
+    text = text.replace("\xa0", " ")
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        return tomllib.loads(re.sub("[“”„]", '"', text))
+
+
+def is_binary(start: bytes) -> bool:
+    """Whether bytes that `as_utf8` gave hold more control characters than text does."""
+    return len(_CONTROL.findall(start[:4096].rstrip(b"\0"))) > min(len(start), 4096) // 100 + 1
+
+
+def line_feeds(text: bytes) -> bytes:
+    return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
+
+
+def as_utf8(pieces: Iterable[bytes], encoding: str | None, name: str, note: Callable[[str], None]) -> Iterator[bytes]:
+    """A file's pieces in UTF-8. Without an encoding its bytes decide, and `note` is told of a guess."""
+    decoder = None
+    for number, piece in enumerate(pieces):
+        if number == 0:
+            encoding = _marked_encoding(piece) or encoding or _wide_encoding(piece)
+        if decoder is None or (encoding == "utf-8" and not decoder.getstate()[0]):
+            if encoding in (None, "utf-8") and piece.isascii():
+                yield piece
+                continue
+            encoding = encoding or _guess_encoding(piece, note)
+            decoder = codecs.getincrementaldecoder(encoding)(_STRAY_BYTES if encoding == "utf-8" else "strict")
+        try:
+            text = decoder.decode(piece)
+            yield (text.lstrip("\ufeff") if number == 0 else text).encode()
+        except UnicodeError as error:
+            raise WindfdiError(
+                f"{name}: part of it is not {encoding} text. Name its encoding with --encoding, such as cp1252."
+            ) from error
+
+
+def _marked_encoding(start: bytes) -> str | None:
+    return next((name for mark, name in _MARKS if start.startswith(mark)), None)
+
+
+def _wide_encoding(start: bytes) -> str | None:
+    """UTF-16 without a mark shows as a zero in every other byte."""
+    even, odd = start[0:2000:2], start[1:2000:2]
+    if odd.count(0) > 0.6 * len(odd) and even.count(0) < 0.1 * len(even):
+        return "utf-16-le"
+    return "utf-16-be" if even.count(0) > 0.6 * len(even) and odd.count(0) < 0.1 * len(odd) else None
+
+
+def _guess_encoding(data: bytes, note: Callable[[str], None]) -> str:
+    """UTF-8 if the bytes are mostly valid as that, and else the likeliest code page, with a note."""
+    evidence = b"\n".join(line for line in data.splitlines() if not line.isascii())[:20_000]
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(evidence)
+    if 2 * text.count("\ufffd") <= sum(not letter.isascii() for letter in text):
+        return "utf-8"
+    encoding = "cp1252"
+    if _CHINESE_HEADER.search(evidence.decode("gb18030", "replace")):
+        encoding = "gb18030"
+    elif degree := _OLD_DEGREE_SIGN.search(evidence):
+        encoding = "cp850" if degree[1] == b"\xf8" else "mac-roman"
+    elif _NOT_WESTERN.search(evidence.decode(encoding, "replace")) and not _CONTROL.search(evidence):
+        from charset_normalizer import from_bytes
+
+        # Numbers and separators would drown the few words that tell code pages apart.
+        words = b" ".join(word for word in dict.fromkeys(re.split(rb"[,;\t\n]", evidence)) if not word.isascii())
+        best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
+        encoding = best.encoding if best else encoding
+    if encoding == "cp1252" and re.search(rb"[\x81\x8d\x8f\x90\x9d]", data):
+        encoding = "latin-1"
+    note(f"It is not UTF-8, and was read as {encoding}. If names look wrong, give --encoding.")
+    return encoding
+
+
+def _as_windows_letter(error: UnicodeError) -> tuple[str, int]:
+    """A byte that is not UTF-8, in a file that otherwise is, was typed in a Windows editor."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.start + 1].decode("cp1252", "replace"), error.start + 1
+
+
+codecs.register_error(_STRAY_BYTES, _as_windows_letter)
