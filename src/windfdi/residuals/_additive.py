@@ -163,7 +163,7 @@ def _normal_equations(inputs: Array, target: Array, weights: Array, terms: NDArr
     return halves + halves.transpose(0, 2, 1), moments
 
 
-@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
 def _accumulate(
     inputs: Array,
     target: Array,

@@ -82,5 +82,6 @@ class Cases:
 
     def _release(self, case: Tree, time: float) -> None:
         component, case["component"] = case["component"], None
-        if component and all(other["component"] != component for other in self.cases.values()):
-            self.log.close(component, time, self.turbine)
+        alarm = self.log.active(component, self.turbine) if component else None
+        if alarm and all(other["component"] != component for other in self.cases.values()):
+            self.log.close(component, max(time, alarm.detected), self.turbine)  # it still showed when it was named

@@ -66,6 +66,11 @@ class Evidence:
         weight = float((information * among).sum())
         return float((information * among * residual).sum()) / weight if weight > 0 else 0.0
 
+    def still_shows(self, name: str) -> bool:
+        """Whether each of the last two blocks with data has at least half of the shift."""
+        residual, information = self.series(name)
+        return bool(np.all(residual[information > 0][-2:] / self.shift(name) > 0.5))
+
     def share_that_moved(self, name: str, others: Sequence[str]) -> float:
         """Of the `others` with data, the share that moved at least half as far as `name`. NaN if there is none."""
         shift = self.shift(name)

@@ -182,6 +182,8 @@ class Watch:
             return  # a column of unknown meaning that moves with a known fault is one more sign of it
         evidence = self._evidence(turbine, history, case["onset"], last, max(now, last))
         if blames := explain(Suspect(name, evidence, entry, job.roles, job.layout, job.farm, case["waited"])):
+            # Telling heat from bias can take days, and a fault that has gone by then is of no use to report.
+            may_open &= job.roles[name] != "thermal" or evidence.still_shows(name)
             energy = None
             if job.roles[name] == "power" and not math.isnan(rated_kilowatts(entry["plant"], job.layout)):
                 energy = float(history.produced[turbine, last] - case["produced"]) * math.expm1(-evidence.shift(name))
