@@ -120,7 +120,7 @@ def test_what_cannot_be_tested_is_said(small):
     )
     outcome = run(slow, None, ["fast-fleet"])
     assert "faster sampling" in outcome.accounts[0].log.unchecked["drive_train"]
-    assert list(outcome.accounts[0].log.checked) == ["pitch", "rotor"]
+    assert set(outcome.accounts[0].log.checked) == {"pitch", "rotor"}
     bare = changed(small.recording, lambda _, own: Track(own.time, {k: own[k] for k in ("power", "generator_speed")}))
     outcome = run(bare, None, ["fast-fleet"])
     assert outcome.accounts[0].log.unchecked == {"pitch": "needs pitch"}

@@ -13,7 +13,7 @@ from windfdi.residuals._scaling import learn_scaling, scaled
 
 _FUZZINESS = 2.0  # the exponent m of (14)
 _NARROWEST = 0.15  # standard deviations; an input that rests at one value must not make a rule's membership a spike
-_RIDGE = 1e-6
+_RIDGE = 3e-3  # on inputs of unit variance; without it, inputs that move together get huge slopes of opposite sign
 # The inputs' noise is at most this share of their least variance. Beyond it the corrected covariance is all but
 # singular, and data that break the scheme's assumptions would give wild consequents.
 _MOST_NOISE = 0.8

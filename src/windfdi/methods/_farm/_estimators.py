@@ -15,6 +15,7 @@ from windfdi.methods._farm._base import DEBRIS, FAULTS, MISALIGNMENT, SLOWEST_ST
 from windfdi.methods._farm._gaps import (
     BENCHMARK_SIZES,
     CONDITIONS,
+    MAIN_SIGNAL,
     Gaps,
     moving_mean,
     selected,
@@ -29,7 +30,7 @@ from windfdi.methods._scada._models import Regressor
 _SPAN = {DEBRIS: 72, MISALIGNMENT: 24, WEAR: 12}
 _MOST_DELAYS = 11
 _PULSE = 250  # blocks for which a fault that is written into the training data lasts
-_MOST_ROWS = 20_000
+_FEWEST_ROWS, _MOST_ROWS = 100, 20_000
 
 
 class _Bank(PaperMethod):
@@ -64,6 +65,8 @@ class _Bank(PaperMethod):
             for gaps, sizes in examples:
                 target = sizes[fault][HISTORY:]
                 rows = np.arange(target.size).reshape(target.shape).T.ravel()[::stride]  # turbine by turbine
+                known = np.isfinite(gaps.values[MAIN_SIGNAL[fault]][HISTORY:].ravel()[rows])
+                rows = rows[known] if known.sum() > _FEWEST_ROWS else rows  # with no twin, a fault leaves no trace
                 inputs.append(self._inputs(gaps, names, fault)[rows])
                 targets.append(target.ravel()[rows])
             lesson[fault.component] = {"model": self._model().fit(np.vstack(inputs), np.concatenate(targets))}
@@ -72,9 +75,9 @@ class _Bank(PaperMethod):
 
     def _estimate(self, lesson: Tree, gaps: Gaps, fault: FarmFault) -> Array:
         inputs = self._inputs(gaps, selected(lesson["sensitivity"], fault), fault)
-        return (
-            self._model().predict(lesson[fault.component]["model"], inputs).reshape(-1, gaps.values["power"].shape[1])
-        )
+        compared = inputs[:, : -len(CONDITIONS) * (self._owner.delays + 1)].any(axis=1)
+        estimate = self._model().predict(lesson[fault.component]["model"], inputs)
+        return np.where(compared, estimate, 0.0).reshape(-1, gaps.values["power"].shape[1])
 
     def judge(self, lesson: Tree, memory: Tree, gaps: Gaps, fault: FarmFault) -> Judgement:
         return outside_band(self._estimate(lesson, gaps, fault), lesson[fault.component]["band"], fault)
