@@ -6,7 +6,7 @@ from scipy import stats
 
 import windfdi
 from windfdi.core._errors import WindfdiError
-from windfdi.core._recording import Track
+from windfdi.core._recording import Recording, Track
 from windfdi.methods._ica_attention import IcaAttention
 from windfdi.methods._ica_attention._ica import fit_ica
 from windfdi.methods._ica_attention._labels import verdict
@@ -31,10 +31,11 @@ def healthy(labelled):
 
 
 @pytest.fixture(scope="module")
-def trained(labelled, tmp_path_factory):
+def trained(labelled, tmp_path_factory, quick_compiling):
+    """A baseline, which compiles in a third of the time. test_stallon.py trains the attention network."""
     pytest.importorskip("equinox")
     path = tmp_path_factory.mktemp("model") / "labelled.model"
-    windfdi.fit(labelled[0], labels=labelled[1], methods=[IcaAttention(layers=1, steps=80, tuning=3)]).save(path)
+    windfdi.fit(labelled[0], labels=labelled[1], methods=[IcaAttention("cnn", layers=1, steps=80, tuning=3)]).save(path)
     return windfdi.Model.load(path)
 
 
@@ -69,6 +70,14 @@ def test_without_labels_it_detects_and_says_that_it_cannot_name(healthy):
     assert finding.kind == "anomaly"
     assert 0.6 < finding.detected < 0.85
     assert any("cannot name" in note for note in diagnosis.notes)
+
+
+def test_it_says_when_the_rate_or_a_budget_does_not_suit(healthy):
+    model, track = windfdi.fit(healthy[:3], methods=METHODS), healthy[3].track
+    slower = Recording(Track(track.time[::2], {name: own[::2] for name, own in track.signals.items()}))
+    usual, other = windfdi.diagnose(healthy[3], model), windfdi.diagnose(slower, model, false_alarms=0.1)
+    for words in ("fitted at 6000 Hz", "false-alarm budget"):
+        assert [any(words in note for note in d.notes) for d in (usual, other)] == [False, True]
 
 
 def test_without_a_model_it_learns_from_the_start():

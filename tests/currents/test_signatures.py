@@ -1,5 +1,7 @@
 """current-signature on waveforms written from textbook formulas, which share nothing with the simulator."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 
@@ -141,3 +143,65 @@ def test_currents_that_show_no_grid_are_not_called_healthy(currents):
 def test_slow_data_is_refused():
     with pytest.raises(WindfdiError, match="1 kHz"):
         diagnose(recording(TIME * 50, stator_current=wave(100, 50)))
+
+
+@pytest.mark.parametrize(
+    ("load", "leads"), [(2, [0, 1, 2]), *product([10, 100], [[0, 1, 2], [1, 0, 2], [0, 2, 1], [1, 2, 0]])]
+)
+def test_a_usual_unbalance_is_never_a_definite_short(load, leads):
+    currents = (wave(load, 50) - wave(5, -50, np.radians(80)))[leads]
+    data = recording(noise=0.05, stator_current=currents, grid_voltage=wave(325, 50) + wave(3.25, -50))
+    findings = diagnose(data).findings
+    assert all("grid" in finding.alternatives for finding in findings)
+    assert not findings or (load < 100 and leads != [0, 1, 2])
+
+
+def test_an_unbalanced_grid_does_not_hide_a_short():
+    currents = wave(100, 50) - wave(15, -50, np.radians(70)) + wave(40, -50, np.radians(70)) * LATE
+    grid, short = diagnose(recording(stator_current=currents, grid_voltage=wave(325, 50) + wave(9.75, -50))).findings
+    assert (grid.kind, short.component) == ("unbalance", "stator_winding")
+    assert short.onset == pytest.approx(1, abs=0.05)
+
+
+def test_it_says_which_checks_a_fault_silences():
+    notes = diagnose(recording(stator_current=wave(100, 50), grid_voltage=wave(325 - 100 * LATE, 50))).notes
+    assert any("grid would hide" in note and "stator_winding" in note and "dc_link" not in note for note in notes)
+
+
+def test_small_offsets_are_no_fault_once_the_machine_is_off():
+    assert not diagnose(recording(stator_current=wave(100, 50) * ~LATE + [[0.4], [-0.2], [0.3]])).findings
+
+
+def test_a_blackout_is_a_full_sag_that_lasts():
+    data = recording(stator_current=wave(100, 50) * ~LATE, grid_voltage=wave(325, 50) * ~LATE)
+    (finding,) = diagnose(data).findings
+    assert (finding.kind, finding.magnitude, finding.end) == ("voltage_sag", pytest.approx(100, abs=0.1), None)
+
+
+@pytest.mark.parametrize(("answer", "alternatives"), [(0, ("grid_voltage_l2",)), (50, ())])
+def test_a_sag_that_the_currents_do_not_feel_may_be_the_sensor(answer, alternatives):
+    voltage = wave(325, 50) * (1 - np.array([[0], [0.5], [0]]) * LATE)
+    (finding,) = diagnose(
+        recording(stator_current=wave(100, 50) + wave(answer, -50) * LATE, grid_voltage=voltage)
+    ).findings
+    assert (finding.component, finding.alternatives) == ("grid", alternatives)
+
+
+def test_faults_of_wiring_are_described_as_such():
+    (finding,) = diagnose(recording(stator_current=wave(100, 50) * [[1], [-1], [1]])).findings
+    assert finding.component == "stator_current_l2" and "backward" in finding.detail
+    one_phase = np.where(LATE, wave(87, 50)[0] * [[0], [1], [-1]], wave(100, 50))
+    (finding,) = diagnose(recording(stator_current=one_phase)).findings
+    assert "open lead" in finding.detail
+
+
+def test_a_swinging_current_may_be_the_shaft():
+    (finding,) = diagnose(recording(stator_current=wave(100 + 15 * np.sin(10 * np.pi * TIME), 50))).findings
+    assert "drive_train" in finding.alternatives
+
+
+@pytest.mark.parametrize("budget", [None, 0.01])
+def test_it_says_that_a_budget_does_not_apply(budget):
+    data = recording(stator_current=wave(100, 50))
+    notes = windfdi.diagnose(data, methods=["current-signature"], false_alarms=budget).notes
+    assert any("false-alarm budget" in note for note in notes) == bool(budget)

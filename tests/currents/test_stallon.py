@@ -4,7 +4,7 @@ from windfdi.evaluation._workers import Workers
 from windfdi.papers import _stallon2024
 
 
-def test_the_smallest_reproduction_has_every_part():
+def test_the_smallest_reproduction_has_every_part(quick_compiling):
     pytest.importorskip("equinox")
     pytest.importorskip("pymoo")
     reproduction = _stallon2024.reproduce(Workers(jobs=1), runs=1)

@@ -25,9 +25,10 @@ def decide(verdicts: Sequence[Verdict], cycles: Cycles, state: Tree, log: Log) -
         else:
             log.check(verdict.component)
     live = [verdict for verdict in verdicts if (verdict.level > 1).any() or log.active(verdict.component)]
+    tested = [verdict.component for verdict in verdicts]
     for index in range(len(cycles.ends) if live else 0):
         for verdict in live:
-            _step(verdict, index, cycles, state, log)
+            _step(verdict, index, cycles, state, log, tested)
     for verdict in live:
         if alarm := log.active(verdict.component):
             _set_size(alarm, state["alarms"][verdict.component])
@@ -57,7 +58,7 @@ def _describe(alarm: Alarm, fields: Tree, size: float, tally: Tree) -> None:
         tally["sizes"] = [*tally["sizes"][1 - SIZE_CYCLES :], size]
 
 
-def _step(verdict: Verdict, index: int, cycles: Cycles, state: Tree, log: Log) -> None:
+def _step(verdict: Verdict, index: int, cycles: Cycles, state: Tree, log: Log, tested: Sequence[str]) -> None:
     component, level, time = verdict.component, float(verdict.level[index]), float(cycles.ends[index])
     alarm = log.active(component)
     if alarm is None and not (level > 1 and time > state["explained"].get(component, -math.inf)):
@@ -71,7 +72,9 @@ def _step(verdict: Verdict, index: int, cycles: Cycles, state: Tree, log: Log) -
         _describe(alarm, verdict.describe(index), float(verdict.size[index]), tally)
     if level > CLEAR_LEVEL:
         tally.update(quiet=0, last=time - min(lag, verdict.patience) * cycles.period / 2)
-        state["explained"].update(dict.fromkeys(verdict.explains, time + SETTLING))
+        if upset := [other for other in tested if other in verdict.explains and (alarm.kind, other) != verdict.spares]:
+            state["explained"].update(dict.fromkeys(upset, time + SETTLING))
+            log.note(f"upset by {component}", f"The fault of {component} would hide a new one of {', '.join(upset)}.")
     elif not math.isnan(level):
         tally["quiet"] += 1
         if tally["quiet"] >= verdict.patience:

@@ -99,7 +99,9 @@ def _explained(slip: Array, shaft: Array, alias: Array) -> Array:
 def _clearest(spectra: Array, cycles: int, explained: Array) -> _Lines:
     bins, nearby = np.arange(cycles // 6, int(BAND[1] * cycles)), int(NEARBY * cycles)
     around = np.abs(bins[::6, None] + 3 + np.arange(-nearby, nearby + 1))
-    floor = np.sort(spectra[..., around], axis=-1)[..., nearby].repeat(6, axis=-1)[..., : len(bins)]
+    neighbours = spectra.astype(np.float32).take(around, axis=-1)  # in this form they sort several times as fast
+    neighbours.sort(axis=-1)
+    floor = neighbours[..., nearby].repeat(6, axis=-1)[..., : len(bins)]
     below, depth, above = (spectra[..., bins[0] + offset : bins[-1] + 1 + offset] for offset in (-1, 0, 1))
     frequency = (bins + 2 * (above - below) / (below + 2 * depth + above)) / cycles
     level, harmonic = depth / floor / np.sqrt(SPECTRA[cycles]), np.rint(frequency)

@@ -71,6 +71,7 @@ class Verdict:
     explains: Sequence[str] = ()  # components whose tests this fault upsets
     doubts: Sequence[str] = ()  # the alternatives of a new alarm, until `describe` rules them out
     patience: int = 12  # quiet cycles after which the fault has ended
+    spares: tuple[str, str] | None = None  # a kind of this fault, and a component that this kind does not upset
 
 
 def strongest(levels: Sequence[Array], lags: Sequence[float]) -> tuple[Array, Array]:

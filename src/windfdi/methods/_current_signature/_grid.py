@@ -47,8 +47,13 @@ def judge(history: History, cycles: Cycles, learned: Tree | None) -> list[Verdic
     # A sudden change of all three phases looks like unbalance for two cycles, so take the least of three.
     unbalance = history.last(np.abs(negative / positive), CYCLES).min(axis=1)
     noise = history.median(history["grid_voltage.noise"] / np.abs(positive), CYCLES)
+    sag_noise = history.median(history["grid_voltage.noise"], CYCLES) / usual
     depth = depths.max(axis=1)
     sagging = depth > SAG / 2
+    unfelt = np.zeros(history.count, bool)
+    if "stator_current.negative" in history:  # a machine on the grid answers unbalance several times over
+        answer = np.abs(history["stator_current.negative"] / history["stator_current.positive"])
+        unfelt = history.last(answer, CYCLES).max(axis=1) < unbalance / 5
 
     def describe(index: int) -> dict[str, Any]:
         if not sagging[index]:
@@ -57,17 +62,22 @@ def judge(history: History, cycles: Cycles, learned: Tree | None) -> list[Verdic
             return {"kind": "voltage_sag", "unit": "%", "detail": "On all three phases. The size is the depth."}
         phase = int(depths[index].argmax()) + 1
         detail = f"Deepest on phase L{phase}. The size is the depth."
-        return {"kind": "voltage_sag", "unit": "%", "detail": detail, "extra": {"phase": phase}}
+        fields = {"kind": "voltage_sag", "unit": "%", "detail": detail, "extra": {"phase": phase}, "alternatives": ()}
+        if unfelt[index]:
+            detail += " The currents stay balanced, which points to the voltage's sensor."
+            return fields | {"detail": detail, "alternatives": (f"grid_voltage_l{phase}",)}
+        return fields
 
     return [
         Verdict(
             "grid",
-            np.fmax(depth / (SAG + 2 * noise), unbalance / (UNBALANCE + 2 * noise)),
+            np.fmax(depth / (SAG + 2 * sag_noise), unbalance / (UNBALANCE + 2 * noise)),
             CYCLES,
             100 * np.where(sagging, depth, unbalance),
             describe,
             phases_of("grid_voltage"),
             explains=("stator_winding", "rotor_side_converter", "grid_side_converter", "dc_link", "generator_bearing"),
             patience=3,
+            spares=("unbalance", "stator_winding"),  # that check takes the grid's part out itself
         )
     ]

@@ -104,6 +104,8 @@ class CurrentSignature(Method):
                 self.log.skip(name, "the signals show no 50 or 60 Hz grid for a tenth of a second")
         if self.learned is None:
             self.log.note("model", "With no model it uses nominal limits. `fit` on healthy captures sharpens them.")
+        if self.false_alarms != Method.false_alarms:
+            self.log.note("budget", "Its limits are a sound machine's tolerances: no false-alarm budget moves them.")
         return {"cutter": new_cutter(), "history": {}, "guessed": {}, "explained": {}, "alarms": {}}
 
     @np.errstate(all="ignore")

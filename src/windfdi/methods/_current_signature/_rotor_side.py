@@ -67,7 +67,7 @@ def _from_stator(history: History) -> Verdict:
         rest = history.mean(np.sqrt(history["stator_current.power"]), length)
         levels.append((high - low) / (SWING * middle) * (periodic & (middle > 0.7 * rest)))
     level, lag = strongest(levels, [0.6 * length for length in AVERAGES[1:]])
-    fields = {"kind": "open_switch", "detail": "The stator's current swings deeply at slip frequency."}
+    fields = {"kind": "open_switch", "detail": "The stator's current swings deeply, as it would at slip frequency."}
     return Verdict(
         "rotor_side_converter",
         level,
@@ -76,6 +76,6 @@ def _from_stator(history: History) -> Verdict:
         lambda _: fields,
         phases_of("stator_current"),
         explains=("stator_winding", "dc_link", "generator_bearing"),
-        doubts=phases_of("rotor_current"),
+        doubts=(*phases_of("rotor_current"), "drive_train"),  # a ringing shaft swings the current too
         patience=AVERAGES[1],
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from windfdi.core._types import Array, Tree
 from windfdi.methods._current_signature._evidence import History, Verdict, highest
-from windfdi.methods._current_signature._lines import WINDOW, current_scale, direction
+from windfdi.methods._current_signature._lines import WINDOW, current_scale, direction, grid_harmonics
 from windfdi.residuals._currents._cycles import Cycles
 from windfdi.residuals._currents._phases import CURRENTS, Values, hann, phases_of, phasors
 
@@ -52,6 +52,14 @@ def measure(cycles: Cycles) -> dict[str, Values]:
             mended = 2 / 3 * ((span**2).sum(axis=0) - span**2 + (span.sum(axis=0) - span) ** 2)  # |Park vector|²
             measured[f"{quantity}.mended_power"] = (cycles.windows(mended, WINDOW) @ hann(WINDOW * cycles.rows)).T
     return measured
+
+
+def _flowing(history: History, quantity: str) -> Values:
+    """Whether the machine is on the grid. Once it is off, offsets and noise are all that the sensors read."""
+    if f"{quantity}.positive" not in history:
+        quantity = "stator_current" if "stator_current.positive" in history else "grid_current"
+    lines = np.maximum(np.abs(history[f"{quantity}.positive"]), grid_harmonics(history, quantity))
+    return np.asarray(~(lines < 4 * history[f"{quantity}.noise"]))
 
 
 def _scale(history: History, quantity: str) -> Array:
@@ -110,7 +118,8 @@ def _explain(history: History, quantity: str, cycles: int, healthy: float | None
 
     scale, each = history.mean(_scale(history, quantity), cycles), np.arange(history.count)
     limit = LIMIT * scale if healthy is None else np.maximum(LEARNED_LIMIT * scale, 2 * healthy)
-    level = _error(history, quantity, cycles) / limit
+    flowing = history.last(_flowing(history, quantity), cycles).all(axis=1)
+    level = np.where(flowing, _error(history, quantity, cycles) / limit, np.nan)
     if not (level > 1).any():
         never = np.zeros(history.count, bool)
         return _Explanation(level, never.astype(int), never, level * np.nan, never, never)
@@ -135,11 +144,12 @@ def _explain(history: History, quantity: str, cycles: int, healthy: float | None
 
 def _describe(found: _Explanation, phase: int, index: int) -> dict[str, Any]:
     kind, unit = ("bias", "A") if found.is_bias[index] else ("gain", "×")
+    reversed_ = kind == "gain" and abs(found.size[index] + 1) < 0.1
     fields = {
         "kind": kind,
         "unit": unit,
         "extra": {"phase": phase + 1},
-        "detail": "The three currents do not sum to 0.",
+        "detail": "The sensor is connected backward." if reversed_ else "The three currents do not sum to 0.",
     }
     return fields | ({"alternatives": ()} if found.clear[index] else {})
 
@@ -171,6 +181,7 @@ def judge(history: History, cycles: Cycles, learned: Tree | None) -> list[Verdic
                     found.size,
                     partial(_describe, found, phase),
                     (name, *others),
+                    "the recording is too short, or no current flows",
                     explains=(*others, *upset),
                     doubts=others,
                     patience=averages[-1],

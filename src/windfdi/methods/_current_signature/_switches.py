@@ -18,7 +18,7 @@ def measure_legs(cycles: Cycles, quantity: str) -> dict[str, Values]:
     """By phase: how still it stands at zero while the others move, its mean, its mean size, and its extremes."""
     phases = cycles.windows(cycles.span(quantity, 1), 1)
     edges = np.unique(np.linspace(0, cycles.rows, min(PARTS, cycles.rows // 4) + 1).astype(int))
-    others, next_others = np.roll(phases, 1, axis=0), np.roll(phases, 2, axis=0)
+    others, next_others = phases[[2, 0, 1]], phases[[1, 2, 0]]
     across = (others - next_others) / np.sqrt(3)
 
     def means(values: Array) -> Array:

@@ -17,6 +17,8 @@ LARGEST_ADMITTANCE = 8.0
 ADMITTANCE_TOLERANCE = 0.25  # it changes with the slip
 OVERRULING = 2.5  # times its limit: from here the negative sequence counts even if the slot harmonic is symmetric
 LOWEST_LOAD = 0.25  # of the rated current, assumed when no model knows better
+REAL_UNBALANCE = 0.003  # of the voltage: more than its sensors' mismatch makes, so that its angle means something
+LOWEST_POWER_FACTOR = 0.7  # leads in another order give 0.5, and without load the way of the power is open
 
 
 class Limit(NamedTuple):
@@ -33,7 +35,8 @@ SHARPEST = Limit(0.004, 0.0)  # with both
 
 def measure(cycles: Cycles) -> dict[str, Values]:
     clock = np.exp(1j * cycles.turn * cycles.rows * (cycles.first + np.arange(len(cycles.ends))))
-    return _slot_harmonic.measure(cycles) | {"clock": clock}
+    same_order = np.full(len(clock), cycles.grid.sense == cycles.grid.voltage_sense)
+    return _slot_harmonic.measure(cycles) | {"clock": clock, "same_order": same_order}
 
 
 def _loaded(history: History) -> Values:
@@ -58,8 +61,19 @@ def _sequences(history: History, cycles: int) -> tuple[Values, Values]:
     )
 
 
-def _largest_admittance(history: History, cycles: int, learned: Tree | None) -> Array:
-    """A bound from the rating; or a closer one from the fifth harmonic, which meets five times the reactance."""
+def _aligned(history: History, cycles: int) -> Values:
+    """Whether the angle between current and voltage can be trusted: the leads match, and power flows."""
+    power_factor = np.abs(direction(history["stator_current.positive"] * history["grid_voltage.positive"].conj()).real)
+    return (history.median(power_factor, cycles) > LOWEST_POWER_FACTOR) & (history.now(history["same_order"]) > 0)
+
+
+def _unbalanced(history: History, cycles: int) -> Values:
+    share = np.abs(history["grid_voltage.negative"]) - 2 * history["grid_voltage.noise"]
+    return history.median(share / np.abs(history["grid_voltage.positive"]), cycles) > REAL_UNBALANCE
+
+
+def _largest_admittance(history: History, cycles: int, learned: Tree | None, unrated: Values | bool = False) -> Array:
+    """A bound from the fifth harmonic, which meets five times the reactance; else from the rating, unless `unrated`."""
 
     def size(name: str) -> Array:
         return history.median(np.abs(history[name]), cycles)
@@ -69,7 +83,7 @@ def _largest_admittance(history: History, cycles: int, learned: Tree | None) -> 
     voltage, current = size("grid_voltage.fifth"), size("stator_current.fifth")
     clear = (voltage > 10 * size("grid_voltage.noise")) & (current > 10 * size("stator_current.noise"))
     clear &= voltage > 0.005 * size("grid_voltage.positive")  # less may be the machine's own doing
-    return np.where(clear, 1.2 * 5 * current / voltage, by_rating)
+    return np.where(clear, 1.2 * 5 * current / voltage, np.where(unrated, 1e9, by_rating))
 
 
 def _unexplained(history: History, cycles: int, learned: Tree | None) -> Values:
@@ -84,10 +98,11 @@ def _unexplained(history: History, cycles: int, learned: Tree | None) -> Values:
     # A sound machine absorbs the negative sequence, as a resistance and an inductance: the current that it sends out
     # lies 180° to 270° ahead of this backward phasor. A short sends it out through the grid's impedance instead.
     angle = np.angle(current * voltage.conj() * np.exp(-1j * np.radians(225)))
-    outside = angle - np.clip(angle, -np.radians(60), np.radians(60))
-    reach = np.clip(
-        np.abs(current) * np.cos(outside), 0, _largest_admittance(history, cycles, learned) * np.abs(voltage)
-    )
+    aligned = _aligned(history, cycles)
+    outside = aligned * (angle - np.clip(angle, -np.radians(60), np.radians(60)))
+    # A light load says nothing of the rating, so where the angle can decide, it does.
+    admittance = _largest_admittance(history, cycles, learned, aligned & _unbalanced(history, cycles))
+    reach = np.clip(np.abs(current) * np.cos(outside), 0, admittance * np.abs(voltage))
     return current - reach * direction(current) * np.exp(-1j * outside)
 
 
@@ -149,15 +164,24 @@ def judge(history: History, cycles: Cycles, learned: Tree | None) -> list[Verdic
     lag = np.where(level > 1, lag, np.maximum(mirror_lag, SLOW / 2 + 1))
     negative = np.where(np.isnan(slow) | (np.abs(quick - slow) > 0.5 * np.abs(quick)) & (quick_level > 1), quick, slow)
     loaded = history.now(_loaded(history))
+    share = history.median(np.abs(history["stator_current.negative"] / history["stator_current.positive"]), QUICK)
+    not_grid = mirror > 1
+    if has_voltage:
+        # A current that turns mostly against the voltage may come from swapped leads.
+        not_grid |= _aligned(history, QUICK) & (share < 1.05) | ~_unbalanced(history, QUICK)
+    # With one lead open the other two carry one current, which is as much negative sequence as positive.
+    one_phase = loaded & (np.abs(share - 1) < 0.05)
 
     # The fault loop draws current in phase with its own winding's voltage.
     phases = cycles.grid.sense * np.argmax((-negative[:, None] * AXES).real, axis=1) % 3 + 1
 
     def describe(index: int) -> dict[str, Any]:
         fields: dict[str, Any] = {"kind": "short_circuit", "unit": "A"}
-        if has_voltage or mirror[index] > 1:
+        if not_grid[index]:
             fields["alternatives"] = ()
         detail, phase = "The size is the negative-sequence current.", int(phases[index])
+        if one_phase[index]:
+            return fields | {"detail": f"The current is that of a single phase, as with an open lead. {detail}"}
         if (has_voltage or loaded[index]) and not sharp_level[index] < 1:
             return fields | {"extra": {"phase": phase}, "detail": f"Most likely on phase L{phase}. {detail}"}
         return fields | {"detail": detail, "tentative": True}

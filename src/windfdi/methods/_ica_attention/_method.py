@@ -74,7 +74,7 @@ class IcaAttention(Method):
                 f"'{lost[0]}' has no recording with {cycles} unbroken cycles of a 50 or 60 Hz grid."
             )
         ica = fit_ica([example.frames for example in examples if example.label == HEALTHY], self.seed)
-        learned: Tree = {"signals": signals, "ica": ica._asdict(), "classifier": None}
+        learned: Tree = {"signals": signals, "step": self.layout.step, "ica": ica._asdict(), "classifier": None}
         if len(set(labels)) > 1:
             rates = tune(ica, examples, design, self.tuning, self.seed)
             learned["classifier"] = fit_classifier(ica, examples, design, rates, self.seed)
@@ -108,6 +108,11 @@ class IcaAttention(Method):
             self.log.note("naming", "It detects with I² and SPE but cannot name a fault: that takes `fit --labels`.")
         if not self.learned:
             self.log.note("model", "With no model it learns from the first three seconds, and does not check them.")
+        if self.false_alarms != Method.false_alarms:
+            self.log.note("budget", "Its limits are percentiles of healthy data: no false-alarm budget moves them.")
+        if abs(learned.get("step", self.layout.step) / self.layout.step - 1) > 0.05:
+            rate = f"{1 / learned['step']:.0f} Hz"
+            self.log.note("rate", f"It was fitted at {rate}. Another rate changes its variables, and may look faulty.")
         self._components = (
             [label for label in self._classifier["labels"] if label != HEALTHY] if self._classifier else [UNNAMED]
         )

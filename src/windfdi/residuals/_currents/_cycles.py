@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.lib.stride_tricks import as_strided
 
 from windfdi.core._recording import Track
 from windfdi.core._types import Array, Tree
@@ -31,6 +31,7 @@ class Cycles:
     rows: int  # in one cycle
     step: float
     grid: Grid
+    _phases: dict[str, Array] = field(default_factory=dict)
     _vectors: dict[str, Values] = field(default_factory=dict)
 
     @property
@@ -50,19 +51,27 @@ class Cycles:
         rows = (len(self.ends) + cycles - 1) * self.rows
         if quantity in self.signals:
             return self.signals[quantity][-rows:]
-        return three_phase({name: values[-rows:] for name, values in self.signals.items()}, quantity)
+        return self._three(quantity)[:, -rows:]
+
+    def _three(self, quantity: str) -> Array:
+        if quantity not in self._phases:
+            self._phases[quantity] = three_phase(self.signals, quantity)
+        return self._phases[quantity]
 
     def vector(self, quantity: str, cycles: int) -> Values:
         """The Park vector over the same rows, turning forward with the grid."""
         rows = (len(self.ends) + cycles - 1) * self.rows
-        if len(self._vectors.get(quantity, ())) < rows:
+        if quantity not in self._vectors:
             sense = self.grid.voltage_sense if quantity == "grid_voltage" else self.grid.sense
-            self._vectors[quantity] = park_vector(self.span(quantity, cycles), sense)
+            self._vectors[quantity] = park_vector(self._three(quantity), sense)
         return self._vectors[quantity][-rows:]
 
     def windows(self, values: Values, cycles: int) -> Values:
         """The `cycles` cycles that end with each new one, shape (..., new cycles, rows)."""
-        return sliding_window_view(values, cycles * self.rows, axis=-1)[..., :: self.rows, :][..., -len(self.ends) :, :]
+        values = values[..., -(len(self.ends) + cycles - 1) * self.rows :]
+        shape = (*values.shape[:-1], values.shape[-1] // self.rows - cycles + 1, cycles * self.rows)
+        *outer, inner = values.strides
+        return as_strided(values, shape, (*outer, self.rows * inner, inner), writeable=False)
 
 
 def new_cutter() -> Tree:
@@ -74,25 +83,32 @@ def cut(state: Tree, chunk: Track, names: Sequence[str], step: float, memory: in
     """The cycles that `chunk` completes. Each comes with the `memory` cycles before it."""
     if not len(chunk):
         return
-    table = np.stack([chunk.time, *(chunk[name] for name in names)])
+    columns = [chunk.time, *(chunk[name] for name in names)]
     steps = np.diff(chunk.time, prepend=-np.inf if state["last"] is None else state["last"])
     state["last"] = float(chunk.time[-1])
     breaks = np.flatnonzero(steps > BREAK_SECONDS)
     for start, stop in pairwise(sorted({0, *breaks, len(chunk)})):
         if steps[start] > BREAK_SECONDS:
-            state.update(rows=np.empty((len(table), 0)), grid=None, done=0)
+            state.update(rows=np.empty((len(columns), 0)), grid=None, done=0)
             steps[start] = step
-        fresh = _with_missing_rows(table[:, start:stop], steps[start:stop], step)
-        state["rows"] = np.concatenate([state["rows"], fresh], axis=1)
+        state["rows"] = _appended(state["rows"], [column[start:stop] for column in columns], steps[start:stop], step)
         if state["grid"] is not None or _lock(state, names, step, memory):
             yield from _whole_cycles(state, names, memory)
+
+
+def _appended(rows: Array, columns: Sequence[Array], steps: Array, step: float) -> Array:
+    """`rows` and then the new ones, which are copied only once."""
+    if steps.max() > 1.75 * step:
+        return np.concatenate([rows, _with_missing_rows(np.stack(columns), steps, step)], axis=1)
+    both = np.empty((len(rows), rows.shape[1] + len(steps)))
+    both[:, : rows.shape[1]] = rows
+    np.stack(columns, out=both[:, rows.shape[1] :])
+    return both
 
 
 def _with_missing_rows(table: Array, steps: Array, step: float) -> Array:
     """Put in a row of NaN for each row that the logger dropped."""
     counts = np.where(steps > 1.75 * step, np.rint(steps / step), 1).astype(int)
-    if counts.max() == 1:
-        return table
     kept = np.cumsum(counts) - 1
     full = np.full((len(table), kept[-1] + 1), np.nan)
     full[:, kept] = table
@@ -134,6 +150,15 @@ def _rows_per_cycle(state: Tree) -> tuple[int, int]:
     return round(recorded / merged), merged
 
 
+def _averaged(values: Array, merged: int) -> Array:
+    """The mean of each `merged` rows. NumPy is slow to reduce so short an axis."""
+    total = values[:, ::merged] + values[:, 1::merged]
+    for offset in range(2, merged):
+        total += values[:, offset::merged]
+    total /= merged
+    return total
+
+
 def _whole_cycles(state: Tree, names: Sequence[str], memory: int) -> Iterator[Cycles]:
     rows, merged = _rows_per_cycle(state)
     recorded = rows * merged
@@ -144,6 +169,6 @@ def _whole_cycles(state: Tree, names: Sequence[str], memory: int) -> Iterator[Cy
         state.update(rows=state["rows"][:, count * recorded :], done=first + count)
         values = _bridged(table[1:], state["step"])
         if merged > 1:
-            values = values.reshape(len(names), -1, merged) @ np.full(merged, 1 / merged)
+            values = _averaged(values, merged)
         signals, known = dict(zip(names, values, strict=True)), np.maximum(ends, state["locked"])
         yield Cycles(signals, ends, known, state["began"], first, rows, state["step"] * merged, Grid(*state["grid"]))
