@@ -35,6 +35,11 @@ def test_a_file_for_each_signal_with_a_column_for_each_turbine(tmp_path):
     assert_is(read(tmp_path), FARM.drop("rotor_speed", "generator_speed"))
 
 
+def test_joining_files_that_may_be_of_two_turbines_is_noted(tmp_path):
+    assert noted(read(saved(tmp_path, ONE[:30], "R80711.csv"), saved(tmp_path, ONE[30:], "R80721.csv")), "joined")
+    assert not noted(read(saved(tmp_path, ONE[:30], "May.csv"), saved(tmp_path, ONE[30:], "June.csv")), "joined")
+
+
 def test_a_row_of_turbines_below_numbered_repeats(tmp_path):
     power, wind = (FARM.pivot("turbine", index="time", values=name) for name in ("power", "wind_speed"))
     head = "Timestamp,Power,Power.1,Wind speed,Wind speed.1\nTurbine,T01,T02,T01,T02\n"

@@ -10,12 +10,14 @@ from windfdi.io._column import Column
 from windfdi.io._infer import PROVEN, is_open
 from windfdi.io._parsed import Parsed
 from windfdi.io._roles import WEATHER
+from windfdi.io._table import listed
 from windfdi.io._wide import TURBINE_TAG
 
 _CAPTURE_STEP = 0.002  # faster than this, a file is a burst of a few seconds, not part of a log
 _STATED_TURBINE = re.compile(
     r"\W*(?:wind )?(?:turbine|wtg|wec)(?: name| id)?\s*[:=;,\t]\s*([^;,\t\"]*[^;,\t\"\s])[\s;,\"]*", re.I
 )
+_CODE = re.compile(r"(?<![^\W_])[A-Z]{1,4}\d{2,}(?![^\W_])")
 _DATE_OR_SUFFIX = re.compile(
     r"(?<![0-9a-z])(?:19|20)\d\d(?:[-_.]?\d\d){0,2}(?!\d)|\.(?:csv|tsv|txt|gz|parquet|xlsx?)\b", re.I
 )
@@ -152,6 +154,7 @@ def _name_turbines(members: Sequence[Parsed]) -> None:
         tags |= _distinct_names(untagged if len(everyone) > 1 else nameless, labels)
     elif len(everyone) < 2:
         tags = dict.fromkeys(tags)
+        _note_other_codes(untagged, labels)
     everyone = {*known, *filter(None, tags.values())}
     for table in nameless:
         if tag := tags[table]:
@@ -159,6 +162,16 @@ def _name_turbines(members: Sequence[Parsed]) -> None:
             table.table.report.note("It has no turbine column, so its turbine is named after the file.")
         elif everyone:
             _share_out(table, [other for other in members if other is not table], sorted(everyone))
+
+
+def _note_other_codes(tables: Sequence[Parsed], labels: dict[Parsed, str]) -> None:
+    """R80711.csv and R80721.csv, for other periods, may be two turbines or two exports of one."""
+    codes = sorted({code for table in tables for code in _CODE.findall(_undated(labels[table]))})
+    if len(codes) > 1 and len({tuple(_CODE.findall(_undated(labels[table]))) for table in tables}) > 1:
+        tables[0].table.report.note(
+            f"The files name no turbine and were joined as one turbine's. If {listed(codes, 3)} are turbines, "
+            "add a column 'turbine' to each file."
+        )
 
 
 def _is_mast(one: Parsed, other: Parsed, known: Sequence[str]) -> bool:
