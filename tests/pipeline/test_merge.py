@@ -71,3 +71,10 @@ def test_sensors_that_die_together_point_to_a_common_cause():
     onsets = {"gearbox_temperature": 10, "generator_temperature": 10, "nacelle_temperature": 50}
     dead = [claim("sensor-checks", name, "out_of_range", onset, onset + 2) for name, onset in onsets.items()]
     assert ["2 sensors failed" in case.finding.detail for case in merge(dead, Layout((), 1.0), 99)] == [1, 1, 0]
+
+
+def test_a_cap_is_not_hidden_in_an_older_small_loss():
+    loss = claim("fleet", "rotor", "underperformance", 0, 500, magnitude=4.0)
+    cap = claim("normal-behaviour", "rotor", "underperformance", 3000, 3200, magnitude=50.0)
+    same_loss = claim("normal-behaviour", "rotor", "underperformance", 3000, 3200, magnitude=5.0)
+    assert (len(merged(loss, cap)), len(merged(loss, same_loss))) == (2, 1)

@@ -27,7 +27,7 @@ def diagnose(
         data: a Recording, a path, a pandas or Polars frame, or a list of them.
         model: from `fit`, or its file. Without one, methods use nominal parameters or learn from the data's start.
         methods: names, classes or instances. By default the signals and their rate choose.
-        false_alarms: the budget of false findings per turbine and year, from which the thresholds follow.
+        false_alarms: the budget of false findings per turbine and year, for each method that has one.
 
     Raises:
         WindfdiError: for bad input, and when nothing in the data could be checked.

@@ -80,6 +80,10 @@ def _same_fault(claim: Claim, earlier: Claim, step: float, now: float) -> bool:
         return raised_during and not _outlasts(new, old, step, now)
     if claim.method == earlier.method or max(new.onset, old.onset) > min(_end(new), _end(old)) + slack:
         return False
+    if new.kind == old.kind == "underperformance" and new.magnitude and old.magnitude:
+        # A cap that begins during an old, small loss is a fault of its own.
+        smaller, larger = sorted((new.magnitude, old.magnitude))
+        return larger <= 3 * smaller or abs(new.onset - old.onset) <= _SETTLING_STEPS * step / 2
     if (new.kind in _DEAD) == (old.kind in _DEAD):
         return True
     dead, other = (new, old) if new.kind in _DEAD else (old, new)
