@@ -4,6 +4,7 @@ import json
 import os
 import select
 import sys
+from contextlib import suppress
 from typing import NamedTuple, Protocol
 
 from windfdi.core._errors import WindfdiError
@@ -52,6 +53,12 @@ class StreamFeed:
         self._descriptor = descriptor
         self._unfinished = b""
         self._skipping = False  # the rest of a line that is too long
+        if sys.platform == "linux":
+            import fcntl
+
+            # A pipe's usual 64 kB is 15 ms of a fast farm, and batches that small could never catch up.
+            with suppress(OSError):  # it is no pipe
+                fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, MAX_LINE_BYTES)
 
     def receive(self, timeout: float) -> list[Message]:
         try:
