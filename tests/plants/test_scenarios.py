@@ -88,13 +88,17 @@ def test_stored_dfig_scenario():
         (FAULT + "damping = 1", "'damping' does not apply"),
         (FAULT + "turbine = 1", "'turbine' does not apply"),
         (b"\x89PNG\x00\xff", "not text in UTF-8"),
-        (HEAD.encode("utf-16-le"), "not text in UTF-8"),
     ],
 )
 def test_a_mistake_gets_one_clear_message(tmp_path, content, message):
     with pytest.raises(WindfdiError, match=f"mine.toml: .*{message}") as error:
         load_scenario(written(tmp_path, content))
     assert "\n" not in str(error.value)
+
+
+def test_curly_quotes_and_unmarked_utf16_are_read(tmp_path):
+    pasted = "plant = “benchmark”\nduration = 10\n".encode("utf-16-le")
+    assert load_scenario(written(tmp_path, pasted)).duration == 10
 
 
 def test_an_unknown_name_or_file():

@@ -247,3 +247,11 @@ def test_a_scenarios_wind_file_as_a_spreadsheet_saves_it(tmp_path, text):
 def test_a_wind_file_with_no_column_named_as_speed_is_refused(tmp_path):
     with pytest.raises(WindfdiError, match="Call it wind_speed"):
         read_wind(saved(tmp_path, "time,pitch,x\n0,1,7\n1,2,8\n"))
+
+
+def test_a_power_analysers_names_are_phases(tmp_path):
+    header = "Time [s],I_L1 [A],I_L2 [A],I_L3 [A],U_L1 [V],U_L2 [V],U_L3 [V]\n"
+    (tmp_path / "capture.csv").write_text(header + "".join(f"{n / 5000},1,2,3,4,5,6\n" for n in range(20)))
+    track = read(tmp_path / "capture.csv").track
+    names = [f"{quantity}_l{phase}" for quantity in ("stator_current", "grid_voltage") for phase in "123"]
+    assert track.stack(names)[0].tolist() == [1, 2, 3, 4, 5, 6]

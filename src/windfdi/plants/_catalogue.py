@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from windfdi.core._errors import WindfdiError, suggest
 from windfdi.core._lazy import load
+from windfdi.core._text import parse_toml
 from windfdi.plants._text import read_text
 
 if TYPE_CHECKING:
@@ -62,7 +63,7 @@ def build_scenario(settings: dict[str, Any], place: str = "scenario", folder: Pa
 
 def _parse(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(read_text(path))
+        return parse_toml(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise WindfdiError(f"{path}: this is not valid TOML: {error}. Mend that line.") from None
 

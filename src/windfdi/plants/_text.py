@@ -12,6 +12,7 @@ def read_text(path: Path) -> str:
         content = path.read_bytes()
     except OSError as error:
         raise WindfdiError(f"{path}: cannot open this file: {error.strerror}. Check its path.") from error
-    if b"\0" in content and not content.startswith((b"\xff\xfe", b"\xfe\xff")):  # editors mark their UTF-16
+    text = decode_text(content, str(path))
+    if b"\0" in content and ("\0" in text or not text[:1].isascii()):  # zero bytes, and not as UTF-16 has them
         raise WindfdiError(f"{path}: this is not text in UTF-8. Save the file with that encoding.")
-    return decode_text(content, str(path)).replace("\xa0", " ")  # as pasted from a web page
+    return text.replace("\xa0", " ")  # as pasted from a web page
