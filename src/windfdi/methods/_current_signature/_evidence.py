@@ -17,6 +17,7 @@ class History:
 
     def __init__(self, earlier: Mapping[str, Values], new: Mapping[str, Values], count: int) -> None:
         self.count = count
+        self._sizes: dict[tuple[str, int], Array] = {}
         self.columns = {
             name: np.concatenate([earlier.get(name, np.full((HISTORY, *values.shape[1:]), np.nan)), values])
             for name, values in new.items()
@@ -43,6 +44,12 @@ class History:
 
     def mean(self, values: Values, cycles: int) -> Values:
         return np.asarray(self.last(values, cycles).mean(axis=-1))
+
+    def size(self, name: str, cycles: int) -> Array:
+        """The median of a measurement's absolute value. It is kept, since several tests ask for the same."""
+        if (name, cycles) not in self._sizes:
+            self._sizes[name, cycles] = self.median(np.abs(self[name]), cycles)
+        return self._sizes[name, cycles]
 
     def median(self, values: Values, cycles: int) -> Values:
         """Unlike a mean it ignores a load step or a splice. NaN unless most of the cycles have a value."""

@@ -1,5 +1,6 @@
 """Shorted stator turns: negative-sequence current that the grid's unbalance does not explain."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -74,10 +75,7 @@ def _unbalanced(history: History, cycles: int) -> Values:
 
 def _largest_admittance(history: History, cycles: int, learned: Tree | None, unrated: Values | bool = False) -> Array:
     """A bound from the fifth harmonic, which meets five times the reactance; else from the rating, unless `unrated`."""
-
-    def size(name: str) -> Array:
-        return history.median(np.abs(history[name]), cycles)
-
+    size = partial(history.size, cycles=cycles)
     rated = np.maximum(size("stator_current.positive") / LOWEST_LOAD, learned["largest_load"] if learned else 0)
     by_rating = LARGEST_ADMITTANCE * rated / size("grid_voltage.positive")
     voltage, current = size("grid_voltage.fifth"), size("stator_current.fifth")
@@ -124,10 +122,10 @@ def _learn_admittance(histories: list[History]) -> list[float]:
 
 def _level(history: History, negative: Values, cycles: int, limit: Limit, healthy: float) -> Array:
     allowed = limit.of_load * current_scale(history, "stator_current")
-    noise = history.median(history["stator_current.noise"], cycles)
+    noise = history.size("stator_current.noise", cycles)
     if "grid_voltage.noise" in history:  # the voltage's noise comes in through the current that it seems to drive
         admittance = _largest_admittance(history, cycles, None)
-        noise = np.hypot(noise, admittance * history.median(history["grid_voltage.noise"], cycles) / 3)
+        noise = np.hypot(noise, admittance * history.size("grid_voltage.noise", cycles) / 3)
     else:
         allowed = np.maximum(allowed, limit.of_harmonics * grid_harmonics(history, "stator_current"))
     noise = 6 * noise / np.sqrt(cycles)
