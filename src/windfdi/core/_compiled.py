@@ -1,15 +1,44 @@
-"""Small steps that a Numba kernel calls for each row, and the records that hold their state."""
+"""Numba kernels, the small steps that they call for each row, and the records that hold their state."""
 
+import hashlib
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
+from numba import njit
 from numba.extending import register_jitable
 
 Record: TypeAlias = Any  # one row of a record array
 Records: TypeAlias = Any
 _KEEPS_NAN = {"arcp", "contract", "nsz"}  # the fast-math flags under which a missing value stays missing
 Step = TypeVar("Step", bound=Callable[..., Any])
+
+
+def kernel(**options: Any) -> Callable[[Step], Step]:
+    """Numba's `njit`, with the interpreter's lock released, and cached wherever a folder can be written."""
+
+    def compiled(function: Step) -> Step:
+        dispatcher = njit(nogil=True, **options)(function)
+        with suppress(RuntimeError, AttributeError):  # nowhere to write, or compiling is turned off
+            dispatcher.enable_caching()
+            # Numba watches only the kernel's own file, and after an upgrade would keep a stale copy of a step.
+            index = dispatcher._cache._cache_file
+            index._source_stamp = (index._source_stamp, _source_digest())
+        return cast(Step, dispatcher)
+
+    return compiled
+
+
+@cache
+def _source_digest() -> str:
+    """Changes with any module that defines compiled code."""
+    package = Path(__file__).parents[1]
+    layers = ("core", "plants", "residuals", "decisions", "methods")
+    sources = (path.read_bytes() for layer in layers for path in sorted((package / layer).rglob("*.py")))
+    return hashlib.sha256(b"".join(text for text in sources if b"_compiled" in text or b"_kernels" in text)).hexdigest()
 
 
 def step(function: Step) -> Step:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
-from numba import njit
 
+from windfdi.core._compiled import kernel
 from windfdi.core._types import Array, Tree
 from windfdi.decisions._rule import Decision, Rule
 
@@ -49,7 +49,7 @@ class GlrTest(Rule):
         return Decision(statistic, np.broadcast_to(self.threshold, statistic.shape), mean)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _running_means(
     residual: Array, deviation: float, warm_up: int, count: int, total: float, recent: Array
 ) -> tuple[Array, Array, int, float]:

@@ -6,8 +6,8 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
+from windfdi.core._compiled import kernel
 from windfdi.core._types import Array
 
 _TEST = np.dtype(
@@ -40,7 +40,7 @@ def watch_growth(state: Any, time: Array, amplitude: Array, usual: Array, noise:
     return found
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _watch(
     tests: Any, time: Array, amplitude: Array, usual: Array, noise: Array, threshold: float, out: Growth
 ) -> None:
@@ -56,7 +56,7 @@ def _watch(
             out.growth[row, channel] = test.growth
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _step(test: Any, time: float, excess: float, variance: float, threshold: float) -> None:
     ratio = _SMALLEST * (excess - _SMALLEST / 2) / variance
     if test.sum == 0:

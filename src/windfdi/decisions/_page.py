@@ -3,12 +3,12 @@
 import math
 
 import numpy as np
-from numba import njit
 
+from windfdi.core._compiled import kernel
 from windfdi.core._types import Array
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def page_sums(sums: Array, ratios: Array, ceiling: float) -> Array:
     """Add log-likelihood ratios (times, channels) to `sums`, held between 0 and `ceiling`. NaN adds nothing."""
     history = np.empty_like(ratios)

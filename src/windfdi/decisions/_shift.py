@@ -7,10 +7,9 @@ sums the log-likelihood ratio of the outcome. Once it alarms, a second CUSUM wai
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from windfdi.core._compiled import Record, Records, step
+from windfdi.core._compiled import Record, Records, kernel, step
 from windfdi.core._types import Array
 
 ROW_CORRELATION = 0.2  # within a block; it sets how little a sparse block counts, and calibration does the rest
@@ -88,7 +87,7 @@ def follow(
     return verdicts
 
 
-compiled = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
+compiled = kernel(error_model="numpy", _nrt=False)
 
 
 @step

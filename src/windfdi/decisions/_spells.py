@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numba import njit
 
+from windfdi.core._compiled import kernel
 from windfdi.core._types import Array
 
 _SPELL = np.dtype([(name, "f8") for name in ("last", "total", "weight")])
@@ -16,7 +16,7 @@ def start_spells(shape: tuple[int, ...]) -> Any:
     return np.zeros(shape, _SPELL)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def follow_spells(spells: Any, time: Array, alarmed: Any, estimate: Array, rejoin: float) -> Array:
     """The mean estimate so far in each channel's spell, weighted by its own square so that the flanks count little."""
     sizes = np.full(estimate.shape, np.nan)

@@ -5,9 +5,9 @@ from statistics import NormalDist
 from typing import NamedTuple, Self
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike, NDArray
 
+from windfdi.core._compiled import kernel
 from windfdi.core._errors import NotEnoughDataError
 from windfdi.core._types import Array, Tree
 from windfdi.decisions._rule import Decision, Rule
@@ -110,7 +110,7 @@ class _Band(NamedTuple):
     momentum: float
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _adapt(
     band: _Band, residual: Array, recent: Array, moments: Array, count: int, frozen_for: int, missed: int
 ) -> tuple[Array, Array, int, int, int]:

@@ -7,8 +7,9 @@ from windfdi.core._lazy import lazy_exports
 if TYPE_CHECKING:
     from windfdi.residuals._reference._design import FilterDesign, design_filter
     from windfdi.residuals._reference._system import Uncertainty
+    from windfdi.residuals._sensitivity import fault_sensitivity
 
-__all__ = ["FilterDesign", "Uncertainty", "design_filter"]
+__all__ = ["FilterDesign", "Uncertainty", "design_filter", "fault_sensitivity"]
 
 __getattr__ = lazy_exports(
     __name__,
@@ -16,5 +17,6 @@ __getattr__ = lazy_exports(
         "FilterDesign": "._reference._design",
         "Uncertainty": "._reference._system",
         "design_filter": "._reference._design",
+        "fault_sensitivity": "._sensitivity",
     },
 )

@@ -9,8 +9,8 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
 
+from windfdi.core._compiled import kernel
 from windfdi.core._types import Array
 
 _FILTER = np.dtype([(name, "f8") for name in ("y", "low_m1", "low_m2", "low_y", "information", "estimate")])
@@ -23,7 +23,7 @@ def start_filters(channels: int) -> Any:
     return np.zeros(channels, _FILTER)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def estimate_fault(filters: Any, difference: Array, reach: Array, forgetting: float, step: float) -> Array:
     """Estimate f in difference = reach × f + noise. Arrays are (times, channels); NaN leaves a filter as it stands.
 
@@ -39,7 +39,7 @@ def estimate_fault(filters: Any, difference: Array, reach: Array, forgetting: fl
     return estimates
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _advance(one: Any, difference: float, reach: float, forgetting: float) -> None:
     m1, m2 = _LAG_RATE * reach, -_LAG_RATE * one.y
     if one.information == 0:  # 1 / P(0), as if the filter had long seen no fault at this operating point

@@ -9,10 +9,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from windfdi.core._compiled import step
+from windfdi.core._compiled import kernel, step
 from windfdi.core._types import Array, Tree
 
 TERM = np.dtype([("low", "f8"), ("high", "f8"), ("knots", "i8"), ("first", "i8"), ("circular", "?")], align=True)
@@ -139,7 +138,7 @@ def _locate(value: float, term: np.void) -> tuple[int, int, float]:
     return first + left, first + left + 1, position - left
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _evaluate(inputs: Array, terms: NDArray[np.void], coefficients: Array) -> Array:
     total = np.empty(len(inputs))
     for row in range(len(inputs)):
@@ -163,7 +162,7 @@ def _normal_equations(inputs: Array, target: Array, weights: Array, terms: NDArr
     return halves + halves.transpose(0, 2, 1), moments
 
 
-@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
+@kernel(error_model="numpy", _nrt=False)
 def _accumulate(
     inputs: Array,
     target: Array,

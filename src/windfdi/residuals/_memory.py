@@ -1,8 +1,8 @@
 """What a signal's recent past adds to its present value. Each function carries its state in a small array."""
 
 import numpy as np
-from numba import njit
 
+from windfdi.core._compiled import kernel
 from windfdi.core._types import Array
 
 SETTLED = 0.7  # the share of a lag's memory that must be real readings
@@ -13,7 +13,7 @@ def new_lag() -> Array:
     return np.array([0.0, 0.0, -np.inf])
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def lagged(time: Array, values: Array, step: float, constant: float, state: Array) -> Array:
     """A first-order lag with a time `constant` in seconds, on rows `step` apart. NaN until it has settled."""
     total, weight, last = state[0], state[1], state[2]
@@ -35,7 +35,7 @@ def new_run() -> Array:
     return np.array([np.nan, 0.0])
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def repeats(values: Array, state: Array) -> Array:
     """For each reading, how many equal ones came just before it. Missing values do not break a run."""
     last, count = state[0], state[1]

@@ -13,9 +13,8 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
 
-from windfdi.core._compiled import finite_step
+from windfdi.core._compiled import finite_step, kernel
 from windfdi.core._types import Array, Tree
 
 # The band's ends as shares of the mode. A wider one takes in more harmonics than it gains equations.
@@ -66,7 +65,7 @@ def mode_frequency(block: Array, seconds: float, near: float, gear_ratio: float,
     return angle / seconds, error / seconds
 
 
-@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+@kernel(error_model="numpy", _nrt=False)
 def _fill_terms(terms: Array, block: Array, turn: float, lowest: int) -> float:
     """Write the equation's terms. `turn` is a row's advance of the blade-passing angle, per rad/s of speed.
 
@@ -118,7 +117,7 @@ def _sweep(matrix: Array, pivot: int) -> None:
     matrix[pivot, pivot] = -inverse
 
 
-@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+@kernel(error_model="numpy", _nrt=False)
 def _fit(
     spectra: Array,
     bins: Array,

@@ -5,9 +5,7 @@ Numba's cache watches this file alone. After changing a step that it calls, dele
 
 import math
 
-from numba import njit
-
-from windfdi.core._compiled import Record, Records, step
+from windfdi.core._compiled import Record, Records, kernel, step
 from windfdi.core._types import Array
 from windfdi.methods._observer_bank._columns import COMPONENTS, CONVERTER, PITCH_REF, POWER, SENSORS, WIND
 from windfdi.methods._observer_bank._drive import watch_drive
@@ -29,7 +27,7 @@ def _note_for_shaft(line: Array, speeds: Records, drive: Record, verdicts: Recor
         line[SPEED] = math.nan
 
 
-@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
+@kernel(error_model="numpy", _nrt=False)
 def advance(
     clocks: Records,
     verdicts: Records,

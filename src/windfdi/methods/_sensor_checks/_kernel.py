@@ -6,9 +6,8 @@ Numba's cache notices changes to this file only, so change it along with `_stuck
 import math
 
 import numpy as np
-from numba import njit
 
-from windfdi.core._compiled import Record, Records, step
+from windfdi.core._compiled import Record, Records, kernel, step
 from windfdi.core._types import Array
 from windfdi.methods._sensor_checks._records import (
     AGREE,
@@ -28,7 +27,7 @@ PERSISTENCE = 3  # rows beyond a limit, or back within it, before that is believ
 FROZEN_ROWS = 12  # a shorter halt of the logger is not worth a note
 
 
-@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
+@kernel(error_model="numpy", _nrt=False)
 def scan(
     time: Array,
     values: Array,

@@ -4,8 +4,8 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from windfdi.core._compiled import kernel
 from windfdi.core._turbines import Turbine
 from windfdi.core._types import Array
 from windfdi.plants._mechanics import find_balance, look_up
@@ -31,7 +31,7 @@ def steady_curves(turbine: Turbine) -> Curves:
     return Curves(np.minimum(power, turbine.rated_power), _pitch_table(turbine, surface, power))
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _pitch_table(turbine: Turbine, surface: Array, available: Array) -> Array:
     table = np.zeros((SHARES, WINDS))
     for row in range(SHARES):
@@ -49,7 +49,7 @@ def _pitch_table(turbine: Turbine, surface: Array, available: Array) -> Array:
     return table
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _surplus(turbine: Turbine, surface: Array, share: float, wind: float, pitch: float) -> float:
     """Watts over the reference, at the speed that goes with that reference."""
     speed = turbine.rated_speed * share ** (1 / 3)

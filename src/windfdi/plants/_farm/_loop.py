@@ -4,8 +4,8 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
+from windfdi.core._compiled import kernel
 from windfdi.core._types import Array
 from windfdi.plants._effects import apply_effects
 from windfdi.plants._farm._curves import SHARES, WIND_STEP, WINDS, Curves
@@ -44,13 +44,13 @@ class Signals(NamedTuple):
     power_ref: Array
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _between(table: Array, place: float) -> float:
     node = int(place)
     return table[node] + (place - node) * (table[node + 1] - table[node])
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _steady(curves: Curves, wind: float, share: float) -> tuple[float, float]:
     """The available power, and the pitch that yields a share of rated power."""
     place = min(max(wind / WIND_STEP, 0.0), WINDS - 1.001)
@@ -59,7 +59,7 @@ def _steady(curves: Curves, wind: float, share: float) -> tuple[float, float]:
     return _between(curves.power, place), low + (level - int(level)) * (high - low)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def simulate(
     plant: Plant, curves: Curves, winds: Array, wanted: Array, effects: Any, random: np.random.Generator, out: Signals
 ) -> None:

@@ -6,9 +6,9 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from windfdi.core import _compiled
+from windfdi.core._compiled import kernel
 from windfdi.core._panel import Panel
 from windfdi.core._types import Array, Tree
 
@@ -78,7 +78,7 @@ def shows_ripple(step: float, frequency: float) -> bool:
     return frequency * step < 0.45
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _accumulate(
     signals: tuple[Array, ...], phase: Array, closes: Any, adjacent: Any, shrink: float, sums: Any, steps: Any, out: Any
 ) -> None:

@@ -6,9 +6,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from windfdi.core import _compiled
+from windfdi.core._compiled import kernel
 from windfdi.core._types import Array
 
 MAST_HISTORY = 4096  # enough for 15 km of farm at 4 m/s
@@ -61,7 +61,7 @@ def mean_of(ring: Array, last: int, count: int) -> float:
     return total / known
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _gusts(ring: Array, now: int, points: int) -> tuple[Array, int]:
     """The recent gusts, newest first and 0 where unknown, and how many are known."""
     gusts, known = np.zeros(points), 0
@@ -74,7 +74,7 @@ def _gusts(ring: Array, now: int, points: int) -> tuple[Array, int]:
     return gusts, known
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _correlate(piece: Array, history: Array, products: Array) -> None:
     for shift in range(len(products)):
         stretch, total = history[shift : shift + len(piece)], 0.0
@@ -83,7 +83,7 @@ def _correlate(piece: Array, history: Array, products: Array) -> None:
         products[shift] = total
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def find_delay(own: Array, mast: Array, now: int) -> Match:
     """The delay, and its rate, at which the turbine's last few minutes of gusts best match the mast's."""
     best = Match(0.0, 0.0, 0.0, 1.0, np.inf, 0.0)
@@ -115,7 +115,7 @@ def find_delay(own: Array, mast: Array, now: int) -> Match:
     return best
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _stretched(values: Array, factor: float) -> Array:
     """The values resampled to `factor` times their length, less their mean."""
     stretched, total = np.empty(int((len(values) - 1) * factor)), 0.0

@@ -6,9 +6,9 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
 from windfdi.core import _compiled
+from windfdi.core._compiled import kernel
 from windfdi.core._types import Array, Tree
 
 _TURBINE = np.dtype([("phasor", "c16"), ("noise", "f8"), ("ratio", "f8"), ("blocks", "f8")], align=True)
@@ -55,7 +55,7 @@ def lower_median(values: Array, count: int) -> float:
     return values[(count - 1) // 2] if count else np.nan
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _follow(phasors: Any, first: Array, second: Array, turbines: Any, fits: Any, out: Ripple) -> None:
     fit, ratios = fits[0], np.empty(len(turbines))
     for block in range(len(phasors)):

@@ -6,9 +6,9 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from windfdi.core import _compiled
+from windfdi.core._compiled import kernel
 from windfdi.core._types import Tree
 from windfdi.residuals._farm import _filter as kf
 from windfdi.residuals._farm import _operation as operation
@@ -52,7 +52,7 @@ def track(state: Tree, numbers: Any, blocks: Any, headings: Any, threshold: floa
     return verdicts
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _track(memory: Memory, numbers: Any, blocks: Any, headings: Any, threshold: float, verdicts: Any) -> None:
     farm, turbines, filters = memory.farm[0], memory.turbines, memory.filters
     pitches, scratch = np.empty(len(turbines)), np.empty(len(turbines))

@@ -6,9 +6,9 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from windfdi.core import _compiled
+from windfdi.core._compiled import kernel
 from windfdi.core._types import Array
 from windfdi.residuals._farm import _filter as kf
 from windfdi.residuals._farm import _sharing as sharing
@@ -88,7 +88,7 @@ def wander(kalman: Any, farm: Any, limit_change: float) -> None:
     covariance[kf.CURTAILED, kf.CURTAILED] += 0.3 * abs(limit_change)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")  # not a step, since the search allocates
+@kernel(error_model="numpy")  # not a step, since the search allocates
 def search(turbine: Any, kalman: Any, winds: Array, mast: Array, farm: Any) -> None:
     """Look for the delay until a second search confirms it, and again whenever the filter fits badly."""
     state = kalman.state

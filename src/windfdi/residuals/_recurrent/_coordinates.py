@@ -5,9 +5,9 @@ mix of low-pass, band-pass and high-pass parts of about unit gain. The other par
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from windfdi.core._compiled import kernel
 from windfdi.core._types import Array
 from windfdi.residuals._recurrent._network import Structure
 
@@ -19,7 +19,7 @@ def parameters_at(structure: Structure, point: Array) -> Array:
     return _parameters(structure.layers, np.concatenate([point, np.zeros(structure.size - len(point))]))
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _parameters(layers: NDArray[np.int64], point: Array) -> Array:
     parameters, at = point.copy(), 0
     for layer in range(len(layers)):
@@ -32,7 +32,7 @@ def _parameters(layers: NDArray[np.int64], point: Array) -> Array:
     return parameters
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _feedback(point: Array, a: Array) -> None:
     """Levinson's step-up recursion. The signs make large positive coordinates a slow filter."""
     for order in range(len(point)):
@@ -43,7 +43,7 @@ def _feedback(point: Array, a: Array) -> None:
         a[order] = reflection
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _forward(mix: Array, denominator_at_rest: float, b: Array) -> None:
     """B(z) = Σ mixⱼ ω^(r − j) (1 − z⁻¹)ʲ, where ω^r is A(1). So mix₀ is the steady gain."""
     order = len(mix) - 1

@@ -10,9 +10,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from windfdi.core._compiled import kernel
 from windfdi.core._errors import WindfdiError
 from windfdi.core._types import Array
 
@@ -79,7 +79,7 @@ class Structure:
         return _hidden_layers(self.layers, parameters, np.ascontiguousarray(inputs), restarts, states)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _combine(signals: Array, weights: Array) -> Array:
     """Equation (17). Unlike a matrix product, it rounds alike whatever the number of samples."""
     total = np.zeros(signals.shape[1])
@@ -89,7 +89,7 @@ def _combine(signals: Array, weights: Array) -> Array:
     return total
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _hidden_layers(
     layers: NDArray[np.int64], parameters: Array, signals: Array, restarts: NDArray[np.bool_], states: Array
 ) -> Array:
@@ -108,7 +108,7 @@ def _hidden_layers(
     return signals
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _neuron(
     summed: Array,
     a: Array,

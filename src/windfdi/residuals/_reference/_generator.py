@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy.signal import bilinear
 
+from windfdi.core._compiled import kernel
 from windfdi.core._types import Array, Tree
 from windfdi.residuals._reference._system import Matrices, spectral_radius
 
@@ -83,7 +83,7 @@ def generate(generator: Generator, memory: Tree, time: Array, signals: Array, st
     return residual
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _run(
     generator: Generator, time: Array, signals: Array, step: float, settling: int, state: Array, last: float, age: int
 ) -> tuple[Array, float, int]:
