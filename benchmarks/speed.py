@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from simulation_speed import same_run_in_both, times_real_time
+from threadpoolctl import threadpool_limits
 
 import windfdi
 from windfdi.evaluation._study import Study, conduct
@@ -49,6 +50,7 @@ def cost(*command: object, repeats: int = 5, cores: int = 1, **environment: str)
 
 
 def kernels() -> Iterator[tuple[str, str]]:
+    threadpool_limits(1)  # idle BLAS threads spin, which would count as processor time
     scenario = load_scenario("benchmark")
     ours = times_real_time(scenario.duration, partial(scenario.run, 0))
     theirs = times_real_time(20, partial(same_run_in_both, 20))

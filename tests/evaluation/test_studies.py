@@ -86,7 +86,7 @@ def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(command, stu
         start("scheduler", "--port", "0")
         for _ in range(2):
             start("worker", "--nthreads", "1", "--no-nanny", "--local-directory", str(tmp_path))
-        client = stack.enter_context(distributed.Client(scheduler_file=str(contact), timeout=90))
+        client = stack.enter_context(distributed.Client(scheduler_file=str(contact), timeout=90, set_as_default=False))
         client.wait_for_workers(2, timeout=90)
         address, pids, killed = client.scheduler.address, client.run(os.getpid), []
 

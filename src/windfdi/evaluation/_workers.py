@@ -91,7 +91,7 @@ class Workers:
         # The scheduler keeps each task's arguments, so it can rerun the task of a worker that dies.
         futures = {client.submit(partial(task, item), pure=False): index for index, item in enumerate(items)}
         try:
-            for future in distributed.as_completed(list(futures)):
+            for future in distributed.as_completed(list(futures), loop=client.loop):
                 yield futures.pop(future), future.result()
                 future.release()
         except (distributed.KilledWorker, distributed.CancelledError, ConnectionError) as error:

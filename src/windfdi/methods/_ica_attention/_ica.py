@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windfdi.core._errors import NotEnoughDataError
+from windfdi.core._errors import NotEnoughDataError, import_extra
 from windfdi.core._types import Array
 
 COMPONENTS = 5
@@ -72,6 +72,7 @@ def fit_ica(recordings: Sequence[Array], seed: int) -> IcaModel:
 
 
 def _separation(frames: Array, seed: int) -> IcaModel:
+    import_extra("sklearn", "deep", "Fitting ica-attention")
     from sklearn.decomposition import FastICA
     from sklearn.exceptions import ConvergenceWarning
 

@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.metrics import accuracy_score, confusion_matrix, precision_recall_fscore_support
 
 from windfdi.core._types import Array
 from windfdi.evaluation._workers import Workers
@@ -28,11 +27,15 @@ class Scores(NamedTuple):
 
 
 def scores(truth: Sequence[str], answers: Sequence[str]) -> Scores:
+    from sklearn.metrics import accuracy_score, precision_recall_fscore_support
+
     means = precision_recall_fscore_support(truth, answers, labels=CONDITIONS, average="macro", zero_division=0)[:3]
     return Scores(*(100 * float(value) for value in (accuracy_score(truth, answers), *means)))
 
 
 def confusion(truth: Sequence[str], answers: Sequence[str]) -> list[list[int]]:
+    from sklearn.metrics import confusion_matrix
+
     return list(confusion_matrix(truth, answers, labels=CONDITIONS).tolist())
 
 
