@@ -1,4 +1,4 @@
-"""The table of docs/speed.md, in one run. Run on an idle machine: python benchmarks/speed.py"""
+"""The table of docs/speed.md, in one run. Run on an idle machine: python benchmarks/speed.py [PART]..."""
 
 import os
 import statistics
@@ -81,17 +81,18 @@ def cluster() -> Iterator[tuple[str, str]]:
     for count in (1, 2):
         local = LocalCluster(n_workers=count, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0")
         with local, Workers(cluster=local.scheduler_address) as workers:
-            conduct(Study(load_scenario("benchmark"), runs=4), workers)  # each worker loads its kernels
+            conduct(Study(load_scenario("benchmark"), runs=4, spread=False), workers)  # each worker loads its kernels
             began = time.perf_counter()
-            conduct(Study(load_scenario("benchmark"), runs=60), workers)
+            conduct(Study(load_scenario("benchmark"), runs=60, spread=False), workers)
             seconds.append(time.perf_counter() - began)
     yield "60 runs on a cluster", f"two workers are {seconds[0] / seconds[1]:.2f} times as fast as one"
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        for figures in (kernels(), commands(Path(folder)), cluster()):
-            for job, figure in figures:
+        parts = {"kernels": kernels(), "commands": commands(Path(folder)), "cluster": cluster()}
+        for name in sys.argv[1:] or parts:
+            for job, figure in parts[name]:
                 print(f"{job:30}{figure}", flush=True)
 
 

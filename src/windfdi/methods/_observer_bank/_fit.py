@@ -32,6 +32,7 @@ _FEWEST_ROWS = 200
 _WIDENING = 2.0
 _MARGIN = 1.5  # other days will be a little worse than the worst of the log
 _CAUTION = "actuators"
+_SAME_SHAFT = 0.004  # two logs of one shaft give frequencies within this share
 
 
 def fit_turbine(method: Method, tracks: Sequence[Track]) -> Tree:
@@ -45,6 +46,13 @@ def fit_turbine(method: Method, tracks: Sequence[Track]) -> Tree:
     learned = {"step": step, "blades": _fit_blades(turbine, columns, track.time, rows, step), "noise": {}}
     learned["pitch_rate_seen"] = math.inf
     learned |= _fit_drive(turbine, columns, track.time, rows, step)
+    if len(tracks) > 1:
+        each = [_fit_shaft(turbine, columns, own.time, own.stack(columns.signals), step, learned) for own in tracks]
+        found = [frequency for frequency in each if frequency]
+        if found and max(found) / min(found) - 1 > _SAME_SHAFT:
+            learned["shaft_varies"] = True
+            learned["shaft_frequency"] = learned["shaft_frequency"] or float(np.mean(found))  # where to look
+            method.log.note("shaft", "These logs come from different shafts, so each diagnosis learns its own anew.")
     return _make_room(method, learned, columns, track)
 
 

@@ -1,7 +1,4 @@
-"""The loop over rows.
-
-Numba's cache watches this file alone. After changing a step that it calls, delete `__pycache__/_kernel.*`.
-"""
+"""The loop over rows."""
 
 import math
 

@@ -100,7 +100,7 @@ def start_state(turbine: Turbine, columns: Columns, step: float, false_alarms: f
         "speeds": np.zeros(SPEEDS, SPEED),
         "drive": np.zeros(1, DRIVE),
         "block": np.full((min(max(round(BLOCK_SECONDS / step), 64), MOST_ROWS), 4), np.nan),
-        "shaft": start_shaft(known.get("shaft_frequency")),
+        "shaft": start_shaft(None if known.get("shaft_varies") else known.get("shaft_frequency")),
         "misfits": 0,
         "oddities": {},
     }

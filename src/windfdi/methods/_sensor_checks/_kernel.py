@@ -1,7 +1,4 @@
-"""The loop over rows: it learns each signal's habits, and tests limits, twins and runs of equal readings.
-
-Numba's cache notices changes to this file only, so change it along with `_stuck.py`.
-"""
+"""The loop over rows: it learns each signal's habits, and tests limits, twins and runs of equal readings."""
 
 import math
 
