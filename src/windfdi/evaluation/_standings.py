@@ -91,7 +91,8 @@ class Standings:
             blamed = {verdict.mistaken_for for verdict in score.verdicts}
             counts.update(("other false findings", _family(f.component)) for f in set(score.false_findings) - blamed)
         named = [*sorted({column for _, column in counts} - {"missed"}), "missed"]
-        rows = [[row, *(counts[row, name] for name in named)] for row in (*self._labels, "other false findings")]
+        causes = (*self._labels, "other false findings")
+        rows: list[list[str | float]] = [[cause, *(counts[cause, name] for name in named)] for cause in causes]
         return Table(f"Confusion matrix of {method}", ["true fault", *named], rows, "Columns: what was named.", True)
 
     def delay_plots(self) -> list[Plot]:

@@ -50,7 +50,6 @@ def options_of(method: Method) -> Tree:
     return {name: getattr(method, name) for name in _settings(type(method)) if hasattr(method, name)}
 
 
-@cache
 def _settings(kind: type[Method]) -> tuple[str, ...]:
     parameters = inspect.signature(kind).parameters.values()
     return tuple(p.name for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL))

@@ -46,7 +46,7 @@ class Envelope:
     @property
     def dense(self) -> bool:
         """Whether most buckets hold so many rows that their extremes hide the trend."""
-        return not self.empty and np.quantile(self._count[self._count > 0], 0.75) > _DENSE_ROWS
+        return not self.empty and bool(np.quantile(self._count[self._count > 0], 0.75) > _DENSE_ROWS)
 
     def mean_line(self) -> tuple[Array, Array]:
         """Where rows are dense, narrow buckets are pooled, so that the line is equally smooth throughout."""

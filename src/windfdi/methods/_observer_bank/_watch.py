@@ -1,6 +1,8 @@
 """The bank at work on one turbine: the kernel, and the slower reviews between its runs."""
 
 import math
+from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +27,7 @@ from windfdi.methods._observer_bank._parameters import SHAFT_SHARE, YEAR, start_
 from windfdi.methods._observer_bank._review import calibrate, review_noise, review_pitch
 
 _NO_TRACES = np.empty((0, COMPONENTS + SENSORS))
+_KERNEL_STATE = itemgetter("clock", "verdicts", "blades", "pitch_sensors", "speeds", "drive", "block")
 
 
 class Watch:
@@ -57,7 +60,7 @@ class Watch:
         rows = chunk.stack(self.columns.signals)
         traces = np.empty((len(time), COMPONENTS + SENSORS)) if self.method.tracing else _NO_TRACES
         done, clock = 0, state["clock"][0]
-        arrays = [state[name] for name in ("clock", "verdicts", "blades", "pitch_sensors", "speeds", "drive", "block")]
+        arrays: tuple[Any, Any, Any, Any, Any, Any, Any] = _KERNEL_STATE(state)
         while done < len(time):
             done = advance(*arrays, time, rows, done, traces)
             if clock["news"] or done == len(time):
