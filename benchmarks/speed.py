@@ -15,7 +15,7 @@ from simulation_speed import same_run_in_both, times_real_time
 from threadpoolctl import threadpool_limits
 
 import windfdi
-from windfdi.evaluation._study import Study, conduct
+from windfdi.evaluation._study import Contestant, Study, _try
 from windfdi.evaluation._workers import Workers
 from windfdi.plants._catalogue import load_scenario
 
@@ -77,15 +77,16 @@ def commands(folder: Path) -> Iterator[tuple[str, str]]:
 def cluster() -> Iterator[tuple[str, str]]:
     from distributed import LocalCluster
 
-    seconds = []
+    one_run = partial(_try, Study(load_scenario("benchmark")), [Contestant("default", ())])
+    draws, seconds = [(seed, 1.0) for seed in range(24)], []
     for count in (1, 2):
         local = LocalCluster(n_workers=count, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0")
         with local, Workers(cluster=local.scheduler_address) as workers:
-            conduct(Study(load_scenario("benchmark"), runs=4, spread=False), workers)  # each worker loads its kernels
+            workers.map(one_run, draws[:2])  # each worker loads its kernels
             began = time.perf_counter()
-            conduct(Study(load_scenario("benchmark"), runs=60, spread=False), workers)
+            workers.map(one_run, draws)
             seconds.append(time.perf_counter() - began)
-    yield "60 runs on a cluster", f"two workers are {seconds[0] / seconds[1]:.2f} times as fast as one"
+    yield "24 runs on a cluster", f"two workers are {seconds[0] / seconds[1]:.2f} times as fast as one"
 
 
 def main() -> None:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import ctypes
 import multiprocessing
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
 from functools import partial
 from typing import Any, Self, TypeVar
 
@@ -22,6 +24,7 @@ Result = TypeVar("Result")
 
 _CONNECT_SECONDS = 10
 _WORKER_WAIT_SECONDS = 60
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 
 
 class Workers:
@@ -89,7 +92,9 @@ class Workers:
 
         client = self._client or self._connect()
         # The scheduler keeps each task's arguments, so it can rerun the task of a worker that dies.
-        futures = {client.submit(partial(task, item), pure=False): index for index, item in enumerate(items)}
+        futures = {
+            client.submit(partial(_on_dask_worker, task, item), pure=False): index for index, item in enumerate(items)
+        }
         try:
             for future in distributed.as_completed(list(futures), loop=client.loop):
                 yield futures.pop(future), future.result()
@@ -133,6 +138,16 @@ def _start_worker() -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=follow_parent, daemon=True).start()
+
+
+def _on_dask_worker(task: Callable[[Item], Result], item: Item) -> Result:
+    # Dask starts its workers with a glibc setting under which each array is fetched from the kernel and handed back.
+    # That takes a third of a run's time, so the limits go back to the highest that glibc would choose by itself.
+    with suppress(AttributeError, OSError, TypeError):  # another C library
+        set_option = ctypes.CDLL(None).mallopt
+        set_option(_M_MMAP_THRESHOLD, 32 << 20)
+        set_option(_M_TRIM_THRESHOLD, 64 << 20)
+    return task(item)
 
 
 def _on_one_thread(function: Callable[[Item], Result], item: Item) -> Result:
