@@ -13,7 +13,7 @@ from scipy.io import savemat
 
 from windfdi.core._errors import WindfdiError
 from windfdi.io import _limits
-from windfdi.io._quiet import quiet_on_failure
+from windfdi.io._formats._quiet import quiet_on_failure
 from windfdi.io._read import read
 from windfdi.io._write import write_recording
 

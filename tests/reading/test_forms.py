@@ -17,7 +17,8 @@ from reading.samples import assert_is, assert_same, farm, noted, saved
 from scipy.io import savemat
 
 from windfdi.core._recording import Recording, Track
-from windfdi.io import _inputs, _source, _spool
+from windfdi.io._formats import _inputs
+from windfdi.io._joining import _source, _spool
 from windfdi.io._read import open_sources, read
 from windfdi.io._write import write_recording
 

@@ -3,8 +3,8 @@ import polars as pl
 import pytest
 from reading.samples import RPM, assert_is, farm, noted, saved
 
-from windfdi.io._names import understand
 from windfdi.io._read import read
+from windfdi.io._vocabulary._names import understand
 
 NAMES = {
     "wind_speed": "WindSpeed|WINDSPEED|Amb_WindSpeed_Avg|wtc_AcWindSp_mean|WEC: ava. windspeed|Wind (m/s)|风速",

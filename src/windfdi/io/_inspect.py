@@ -11,16 +11,16 @@ import numpy as np
 from windfdi.core._exhibits import Table
 from windfdi.core._files import atomic_write
 from windfdi.core._signals import parse_signal
-from windfdi.io._column import Column
-from windfdi.io._infer import GUESSED
+from windfdi.io._columns._column import Column
+from windfdi.io._columns._infer import GUESSED
+from windfdi.io._joining._parsed import Parsed
+from windfdi.io._joining._source import FileSource
+from windfdi.io._joining._survey import Survey, duration_text, time_text
 from windfdi.io._map import VERSION, load_map
 from windfdi.io._options import PathLike, ReadOptions
-from windfdi.io._parsed import Parsed
 from windfdi.io._read import open_sources
-from windfdi.io._source import FileSource
-from windfdi.io._status import DERIVED
-from windfdi.io._survey import Survey, duration_text, time_text
 from windfdi.io._table import listed
+from windfdi.io._vocabulary._status import DERIVED
 
 _MAP_PREFACE = """\
 # A column map for windfdi. Edit it, and pass it with --map.

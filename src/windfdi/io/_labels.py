@@ -7,13 +7,12 @@ from pathlib import Path, PureWindowsPath
 
 from windfdi.core._errors import WindfdiError
 from windfdi.core._text import decode_text
-from windfdi.io._clock import as_text
-from windfdi.io._delimited import split_line
-from windfdi.io._inputs import open_tables
+from windfdi.io._decoding._timeless import SUMMARY
+from windfdi.io._formats._delimited import split_line
+from windfdi.io._formats._inputs import open_tables
 from windfdi.io._options import PathLike, ReadOptions
-from windfdi.io._table import RawTable, as_name, shown
-from windfdi.io._timeless import SUMMARY
-from windfdi.io._words import split_words
+from windfdi.io._table import RawTable, as_name, as_text, shown
+from windfdi.io._vocabulary._words import split_words
 
 _FILE_WORDS = {"file", "files", "filename", "path", "filepath", "recording", "capture", "datei", "dateiname", "fichier"}
 _LABEL_WORDS = (

@@ -2,7 +2,6 @@
 
 import re
 import tomllib
-import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -12,8 +11,8 @@ from windfdi.core._errors import WindfdiError, suggest
 from windfdi.core._signals import UNITS, parse_signal
 from windfdi.core._text import decode_text, parse_toml
 from windfdi.io._options import ReadOptions
-from windfdi.io._table import shown
-from windfdi.io._units import SCALED, Unit, find_unit, fitted, units_for
+from windfdi.io._table import loosely, shown
+from windfdi.io._vocabulary._units import SCALED, Unit, find_unit, fitted, units_for
 
 VERSION = 1
 ROLES = ("time", "turbine", "ignore", "keep")
@@ -53,10 +52,6 @@ class ColumnMap:
             )
         except WindfdiError as error:
             raise WindfdiError(f"{self.name}, [options]: {error}") from error
-
-
-def loosely(header: str) -> str:
-    return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", header)).casefold()
 
 
 def load_map(options: ReadOptions) -> ColumnMap:

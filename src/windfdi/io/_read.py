@@ -10,21 +10,20 @@ from typing import Any
 from windfdi.core._errors import WindfdiError
 from windfdi.core._recording import Recording
 from windfdi.core._signals import parse_signal
-from windfdi.io._decoder import plan
-from windfdi.io._events import EventLog, is_event_log, lay_over, read_events
-from windfdi.io._find_clock import AmbiguousDatesError
-from windfdi.io._glossary import read_glossary
-from windfdi.io._grouping import group
-from windfdi.io._inputs import open_tables
-from windfdi.io._map import ColumnMap, load_map, loosely
-from windfdi.io._names import understand
+from windfdi.io._columns._glossary import Glossary, read_glossary
+from windfdi.io._decoding._plan import plan
+from windfdi.io._formats._inputs import open_tables
+from windfdi.io._formats._tall import spread_tags
+from windfdi.io._joining._events import EventLog, is_event_log, lay_over, read_events
+from windfdi.io._joining._grouping import group
+from windfdi.io._joining._parsed import Parsed, parse
+from windfdi.io._joining._source import FileSource
+from windfdi.io._joining._spool import Spool
+from windfdi.io._map import ColumnMap, load_map
 from windfdi.io._options import PathLike, ReadOptions
-from windfdi.io._parsed import Parsed, parse
-from windfdi.io._roles import Glossary
-from windfdi.io._source import FileSource
-from windfdi.io._spool import Spool
-from windfdi.io._table import SAMPLE_ROWS, NotARecordingError, RawTable, listed, shown
-from windfdi.io._tall import spread_tags
+from windfdi.io._table import SAMPLE_ROWS, NotARecordingError, RawTable, listed, loosely, shown
+from windfdi.io._time._find_clock import AmbiguousDatesError
+from windfdi.io._vocabulary._names import understand
 
 __all__ = ["ReadOptions", "open_sources", "read"]
 

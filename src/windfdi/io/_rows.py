@@ -10,21 +10,22 @@ from numpy.typing import NDArray
 
 from windfdi.core._errors import WindfdiError
 from windfdi.core._types import Array, Tree
-from windfdi.io._clock import Clock
-from windfdi.io._column import Column, converted, unusual_units
-from windfdi.io._decoder import Decoder, Part, plan
-from windfdi.io._delimited import Dialect, delimited_table, split_line
-from windfdi.io._find_clock import AmbiguousDatesError
-from windfdi.io._frames import json_block, json_rows, json_table
-from windfdi.io._grouping import stated_turbine
-from windfdi.io._header import is_value
-from windfdi.io._infer import infer_units, is_open
+from windfdi.io._columns._column import Column, converted, unusual_units
+from windfdi.io._columns._infer import infer_units, is_open
+from windfdi.io._decoding._decoder import Decoder, Part
+from windfdi.io._decoding._notes import reading_notes
+from windfdi.io._decoding._plan import plan
+from windfdi.io._formats._delimited import Dialect, delimited_table, split_line
+from windfdi.io._formats._header import is_value
+from windfdi.io._formats._json_lines import json_block, json_rows, json_table
+from windfdi.io._joining._owners import stated_turbine
 from windfdi.io._limits import MAX_LINE_BYTES
 from windfdi.io._map import load_map
-from windfdi.io._names import understand
 from windfdi.io._options import ReadOptions
-from windfdi.io._parsed import reading_notes
 from windfdi.io._table import Block, RawTable, Report, listed, shown
+from windfdi.io._time._clock import Clock
+from windfdi.io._time._find_clock import AmbiguousDatesError
+from windfdi.io._vocabulary._names import understand
 
 # Lines are held back until they settle how to read them. Tries come at fixed counts, whatever the batches.
 _FIRST_TRY = 12

@@ -1,5 +1,6 @@
 """What every file format becomes before its columns mean anything: headers, and blocks of cells."""
 
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -143,3 +144,16 @@ def as_name(text: str) -> str:
     """A name with its blanks and accents in one form, and without the apostrophe that `guarded` puts before it."""
     text = unicodedata.normalize("NFC", " ".join(text.split()))
     return text[1:] if text.startswith(("'=", "'+", "'-", "'@")) else text
+
+
+def as_text(cells: pl.Series) -> pl.Series:
+    """Any column as text, with whole numbers written as such."""
+    if cells.dtype.is_float():
+        return cells.cast(pl.String).str.strip_suffix(".0")
+    if cells.dtype == pl.Duration:
+        return cells.dt.to_string()
+    return cells if cells.dtype == pl.String else cells.cast(pl.String, strict=False)
+
+
+def loosely(header: str) -> str:
+    return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", header)).casefold()

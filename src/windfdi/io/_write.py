@@ -14,11 +14,11 @@ from windfdi.core._errors import WindfdiError
 from windfdi.core._files import atomic_write
 from windfdi.core._recording import CHUNK_ROWS, Recording
 from windfdi.core._signals import parse_signal
-from windfdi.io._column import Column
-from windfdi.io._infer import infer_units
+from windfdi.io._columns._column import Column
+from windfdi.io._columns._infer import infer_units
 from windfdi.io._options import PathLike
 from windfdi.io._table import guarded
-from windfdi.io._units import SCALED
+from windfdi.io._vocabulary._units import SCALED
 
 _STAMP = "%Y-%m-%dT%H:%M:%S%.f%:z"
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": "\t", "": ","}

@@ -1,0 +1,1 @@
+"""What each of a table's other columns is: its signal, its turbine and its unit."""

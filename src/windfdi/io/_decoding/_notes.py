@@ -1,0 +1,48 @@
+"""Telling the user what the reader decided without being told."""
+
+import re
+
+from windfdi.core._signals import parse_signal
+from windfdi.io._columns._column import Column
+from windfdi.io._columns._infer import GUESSED, PROVEN
+from windfdi.io._decoding._decoder import Decoder
+from windfdi.io._table import listed, shown
+from windfdi.io._vocabulary._units import SCALED
+
+
+def reading_notes(decoder: Decoder) -> list[str]:
+    """What was decided without being told."""
+    notes, clock, signals = [], decoder.clock, decoder.signals
+    if clock.naive:
+        notes.append("Times give no offset and were taken as UTC. If they are local time, give --timezone.")
+    elif len(clock.offsets) > 1:
+        notes.append("The times' offset from UTC changes, as at a clock change. All were converted to UTC.")
+    inferred: dict[tuple[str, bool], list[Column]] = {}
+    for column in signals:
+        signal = parse_signal(column.name)
+        if signal and column.basis in (PROVEN, GUESSED) and _worth_saying(column, signal.unit):
+            inferred.setdefault((str(column.unit), column.basis == PROVEN), []).append(column)
+    for (unit, proven), columns in inferred.items():
+        what = "scaled, with no physical unit" if unit == SCALED else f"in {unit}"
+        notes.append(
+            f"No unit is given for {listed([column.header for column in columns], 4)}. "
+            + (
+                f"The values show that they are {what}."
+                if proven
+                else f"They were taken to be {what}; a --map can say."
+            )
+        )
+    empty = [
+        c.header for c in decoder.columns if c.basis == "empty" and parse_signal(c.name) and "status" not in c.name
+    ]
+    if empty:
+        notes.append(f"No values in {listed(empty)}, so nothing there is checked.")
+    if not any(parse_signal(column.name) for column in signals):
+        first = shown(signals[0].header)
+        notes.append(f"No column was recognised as a known signal. A --map can say what {first} and the others are.")
+    return notes
+
+
+def _worth_saying(column: Column, usual: str) -> bool:
+    doubtful = not column.own or (column.name == "power" and column.basis == GUESSED)
+    return column.unit != usual or (doubtful and bool(re.search("^power|torque|r_speed", column.name)))

@@ -1,0 +1,1 @@
+"""Decoded tables, joined into recordings that come back in time order."""

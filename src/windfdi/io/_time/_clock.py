@@ -1,0 +1,148 @@
+"""A table's time columns turned into seconds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import polars as pl
+
+from windfdi.core._types import Array
+from windfdi.io._numbers import parse_numbers
+from windfdi.io._options import fixed_offset
+from windfdi.io._table import Block, Report
+from windfdi.io._time._stamps import DAY, parse_elapsed, parse_stamps, stamp_text, time_of_day_text
+
+EARLIEST, LATEST = -2.3e9, 7.3e9  # about the years 1900 and 2200
+
+Turbines = Sequence[str | None] | None  # each row's turbine, if the table names any
+
+
+@dataclass
+class Clock:
+    """How to read the time, and what that needs to remember from one block to the next."""
+
+    kind: str  # number, stamp, elapsed (hours:minutes, with or without a day's number) or rows
+    columns: list[int]
+    timestamped: bool
+    description: str
+    scale: float = 1.0  # seconds in one unit of a number
+    origin: float = 0.0  # the time that the number zero stands for
+    order: str = "ymd"
+    zone: str | None = None  # of stamps without an offset
+    rounding: float = 0.0  # times are rounded to this many seconds
+    twelve_hour: bool = False  # hours run from 12 to 11 twice a day, without AM or PM
+    starts_after_noon: bool = False
+    newest_first: bool = False
+    rate: float | None = None  # rows a second, where rows are counted in place of reading each one's time
+    naive: bool = False  # stamps without an offset were taken as UTC
+    offsets: list[float] = field(default_factory=list)  # those seen in the stamps
+    memory: dict[str, list[float]] = field(default_factory=dict)
+
+    def read(self, block: Block, turbines: Turbines, decimal: str, report: Report) -> tuple[Array, Array]:
+        """Each row's time, NaN where it has none; and the same before time zones, where only a bad cell is NaN."""
+        wall, offsets = self.wall_times(block, decimal)
+        if self.twelve_hour:
+            wall = self._unfold_half_days(wall, turbines)
+        if self.kind == "elapsed" and len(self.columns) == 1:
+            wall = self._pass_midnight(wall, turbines)
+        time = wall if offsets is None else self._to_utc(wall, offsets, turbines, block, report)
+        return (self._count_rows(time, turbines, self.rate) if self.rate else time), wall
+
+    def wall_times(self, block: Block, decimal: str) -> tuple[Array, Array | None]:
+        """Times as written, and their offsets from UTC: NaN for local time, None where zones do not apply."""
+        cells = [block.columns[column] for column in self.columns]
+        offsets = None
+        if self.kind == "rows":
+            return np.zeros(len(block)), None
+        if self.kind == "elapsed":
+            wall = _elapsed(cells[-1]) + (parse_numbers(cells[0], decimal)[0] * DAY if len(cells) > 1 else 0)
+        elif self.kind == "number":
+            numbers = parse_numbers(cells[0], decimal)[0]
+            wall = numbers * self.scale if self.scale >= 1 else numbers / round(1 / self.scale)
+            wall, offsets = (wall + self.origin, np.full(len(wall), np.nan)) if self.origin else (wall, None)
+        elif len(cells) == 1 and isinstance(cells[0].dtype, pl.Datetime):
+            wall = cells[0].dt.epoch("us").to_numpy() / 1e6
+            offsets = None if cells[0].dtype.time_zone else np.full(len(wall), np.nan)
+        else:
+            wall, offsets = parse_stamps(stamp_text(cells), self.order)
+        if self.rounding:
+            wall = np.round(wall / self.rounding) / (1 / self.rounding)
+        possible = (wall > EARLIEST) & (wall < LATEST) if self.timestamped else np.abs(wall) < 1e15
+        return np.where(possible, wall, np.nan), offsets
+
+    def _to_utc(self, wall: Array, offsets: Array, turbines: Turbines, block: Block, report: Report) -> Array:
+        local = np.isnan(offsets) & ~np.isnan(wall)
+        self.offsets = sorted({*self.offsets, *np.unique(offsets[np.isfinite(offsets)]).tolist()})
+        if not local.any():
+            return wall - offsets
+        fixed = 0 if self.zone is None else fixed_offset(self.zone)
+        self.naive |= self.zone is None
+        if fixed is not None:
+            return wall - np.where(local, fixed, offsets)
+        first, second = (_localised(wall, str(self.zone), which) for which in ("earliest", "latest"))
+        if len(skipped := np.flatnonzero(local & np.isnan(first))):
+            what = f"Rows left out because clocks in {self.zone} skip their hour (is --timezone right?)"
+            report.tally(what, len(skipped), block.rows[skipped[0]])
+        twice = np.flatnonzero(local & (second > first))
+        if len(twice):
+            report.note(f"The hour that clocks in {self.zone} repeat in autumn was told apart by the order of rows.")
+        sign = -1 if self.newest_first else 1
+        for row in twice.tolist():
+            key = f"furthest {turbines[row] if turbines else ''}"
+            (furthest,) = self.memory.get(key, [-np.inf])
+            again = 0 <= furthest - sign * wall[row] < DAY
+            if not again:
+                self.memory[key] = [float(sign * wall[row])]
+            if again != self.newest_first:
+                first[row] = second[row]
+        return np.where(local, first, wall - offsets)
+
+    def _unfold_half_days(self, wall: Array, turbines: Turbines) -> Array:
+        """Within a day, the afternoon begins where the time jumps back."""
+        unfolded = wall.copy()
+        for row in np.flatnonzero(~np.isnan(wall)).tolist():
+            day, seconds = divmod(float(wall[row]), DAY)
+            key, half = f"half {turbines[row] if turbines else ''}", seconds % (DAY / 2)
+            last_day, last_half, afternoon = self.memory.get(key, [day, 0.0, float(self.starts_after_noon)])
+            afternoon = float(day == last_day and (afternoon or last_half - half > DAY / 4)) or float(
+                seconds >= 13 * 3600
+            )
+            self.memory[key] = [day, half, afternoon]
+            unfolded[row] = day * DAY + half + afternoon * DAY / 2
+        return unfolded
+
+    def _pass_midnight(self, wall: Array, turbines: Turbines) -> Array:
+        time = wall.copy()
+        for turbine, rows in _rows_by_turbine(wall, turbines):
+            last, days = self.memory.get(f"days {turbine}", [wall[rows[0]], 0.0])
+            passed = days + np.cumsum(np.diff(wall[rows], prepend=last) < -DAY / 2)
+            time[rows] += passed * DAY
+            self.memory[f"days {turbine}"] = [float(wall[rows[-1]]), float(passed[-1])]
+        return time
+
+    def _count_rows(self, time: Array, turbines: Turbines, rate: float) -> Array:
+        counted = time.copy()
+        for turbine, rows in _rows_by_turbine(time, turbines):
+            start, count = self.memory.get(f"count {turbine}", [float(time[rows[0]]), 0.0])
+            counted[rows] = start + (count + np.arange(len(rows))) / rate
+            self.memory[f"count {turbine}"] = [start, count + len(rows)]
+        return counted
+
+
+def _rows_by_turbine(time: Array, turbines: Turbines) -> list[tuple[str | None, list[int]]]:
+    rows: dict[str | None, list[int]] = {}
+    for row in np.flatnonzero(~np.isnan(time)).tolist():
+        rows.setdefault(turbines[row] if turbines else None, []).append(row)
+    return list(rows.items())
+
+
+def _localised(wall: Array, zone: str, ambiguous: str) -> Array:
+    stamps = pl.Series(np.round(wall * 1e6), nan_to_null=True).cast(pl.Int64).cast(pl.Datetime("us"))
+    placed = stamps.dt.replace_time_zone(zone, ambiguous=pl.Series([ambiguous]), non_existent="null")
+    return placed.to_physical().to_numpy() / 1e6
+
+
+def _elapsed(cells: pl.Series) -> Array:
+    if cells.dtype == pl.Duration:
+        return cells.dt.total_nanoseconds().to_numpy() / 1e9
+    return parse_elapsed(time_of_day_text(cells))

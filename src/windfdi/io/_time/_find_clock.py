@@ -1,0 +1,305 @@
+"""Which columns hold the time, and in what form."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import takewhile
+
+import numpy as np
+import polars as pl
+
+from windfdi.core._errors import WindfdiError
+from windfdi.core._types import Array
+from windfdi.io._numbers import decimal_evidence, parse_numbers
+from windfdi.io._options import ReadOptions, fixed_offset
+from windfdi.io._table import NotARecordingError, RawTable, as_text, listed, shown
+from windfdi.io._time._clock import Clock
+from windfdi.io._time._stamps import (
+    DAY,
+    likeliest_order,
+    parse_elapsed,
+    possible_orders,
+    stamp_fields,
+    stamp_text,
+    time_of_day_text,
+)
+from windfdi.io._vocabulary._names import understand
+from windfdi.io._vocabulary._units import Unit
+from windfdi.io._vocabulary._words import ideas_of, split_words
+
+CALENDAR = ("year", "month", "day", "hour", "minute", "second")
+_ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_EXCEL_ORIGIN, _MATLAB_ORIGIN = -25_569 * DAY, -719_529 * DAY
+_LOGGING_STEPS = np.array(
+    [0.01, 0.02, 0.04, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1200, 1800, 3600]
+)
+_EPOCHS = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
+_ZONE_IN_TEXT = re.compile(r"\b(?:UTC|GMT)(?:\s?[-+]\d\d?(?::?\d\d)?)?", re.IGNORECASE)
+_ZONE_NAME = re.compile(r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific)/[\w/]+")
+
+
+class AmbiguousDatesError(WindfdiError):
+    """Dates that read as well day first as month first."""
+
+
+def find_clock(table: RawTable, options: ReadOptions, chosen: dict[int, Unit | None], barred: set[int]) -> Clock:
+    """The clock of the `chosen` columns, or else of the likeliest that are not `barred`."""
+    candidates = chosen or _named_like_time(table, barred)
+    clock = (_calendar_clock(table) if len(chosen) > 2 else None) or _best_clock(table, candidates)
+    if clock is None and not chosen:
+        clock = _calendar_clock(table) or _unnamed_clock(table, barred)
+    if clock is None and options.rate:
+        return Clock("rows", [], False, f"row number at {options.rate:g} a second", rate=options.rate)
+    if clock is None:
+        raise _no_clock(table, list(candidates))
+    if clock.kind == "stamp":
+        clock.order = options.date_order or _date_order(table, clock)
+    return _with_habits(table, clock, options)
+
+
+def _named_like_time(table: RawTable, barred: set[int]) -> dict[int, Unit | None]:
+    meanings = {n: understand(header, table.units[n]) for n, header in enumerate(table.headers) if n not in barred}
+    units = {
+        n: meanings[n].unit for n in sorted(meanings, key=lambda n: _preference(table, n)) if meanings[n].name == "time"
+    }
+    return {column: unit for column, unit in units.items() if unit is None or unit.base == "s"}
+
+
+def _preference(table: RawTable, column: int) -> tuple[bool, bool, int]:
+    """UTC before local time, and an interval's start before its end."""
+    words, rank = set(split_words(table.headers[column])), understand(table.headers[column]).rank
+    return not words & {"utc", "gmt"}, bool(words & {"end", "off", "to", "local"}), rank
+
+
+def _form(cells: pl.Series) -> str | None:
+    """What most cells are: stamp, date, time of day or number."""
+    cells = cells.drop_nulls()
+    if cells.dtype == pl.String:
+        cells = cells.filter(cells.str.strip_chars() != "")
+    if cells.is_empty() or cells.dtype == pl.Boolean:
+        return None
+    if cells.dtype in (pl.Duration, pl.Time):
+        return "time of day"
+    text, most = as_text(cells), len(cells) / 2
+    if text.str.contains(":| sec$").any() and np.isfinite(parse_elapsed(time_of_day_text(text))).sum() >= most:
+        return "time of day"
+    fields = stamp_fields(text)
+    if fields["third"].count() >= most:
+        return (
+            "stamp"
+            if fields.select(pl.any_horizontal(pl.col("hour", "minute").str.contains("[1-9]")).any()).item()
+            else "date"
+        )
+    return "number" if np.isfinite(_numbers(cells)).sum() >= most else None
+
+
+def _numbers(cells: pl.Series) -> Array:
+    return parse_numbers(cells, "," if decimal_evidence(cells) == "," else ".")[0]
+
+
+def _best_clock(table: RawTable, candidates: dict[int, Unit | None]) -> Clock | None:
+    forms: dict[str | None, list[int]] = {}
+    for column in candidates:
+        cells = table.sample.columns[column]
+        dotted = (
+            len(candidates) > 1
+            and "date" not in ideas_of(split_words(table.headers[column]))
+            and _is_dotted_time(cells)
+        )
+        forms.setdefault("time of day" if dotted else _form(cells), []).append(column)
+    stamp, day, hours, number = (forms.get(form, [None])[0] for form in ("stamp", "date", "time of day", "number"))
+    counter = None if number is None else _number_clock(table, number, candidates[number])
+    if stamp is not None:
+        # A logger's stamps may be coarser than the seconds that it counts beside them.
+        finer = (
+            number is not None and table.sample.columns[number].n_unique() > 2 * table.sample.columns[stamp].n_unique()
+        )
+        return counter if finer else Clock("stamp", [stamp], True, "timestamps")
+    day = day if day is not None else next((n for n in forms.get("number", []) if _is_serial_date(table, n)), None)
+    if day is not None:
+        if hours is None and len(parts := _calendar_columns(table, CALENDAR[3:])) > 1:
+            return Clock("stamp", [day, *parts], True, "a date, hours and minutes")
+        hours = hours if hours is not None else _time_of_day_column(table, day, forms.get("number", []))
+        if hours is not None:
+            return Clock("stamp", [day, hours], True, "a date and a time of day")
+        if counter is None or not counter.timestamped:
+            return (
+                counter
+                if counter and table.sample.columns[day].n_unique() == 1
+                else Clock("stamp", [day], True, "dates")
+            )
+    if hours is not None and (counter is None or not counter.timestamped):
+        days = [n for n, header in enumerate(table.headers) if split_words(header) == ["day"]]
+        return _calendar_clock(table, hours) or Clock("elapsed", [*days[:1], hours], False, "times without a date")
+    return counter
+
+
+def _is_dotted_time(cells: pl.Series) -> bool:
+    """13.50 and 13.50.00 are times of day in the Nordic countries and Italy."""
+    return (
+        cells.dtype == pl.String
+        and cells.str.contains(r"^(?:[0-2]\d\.[0-5]\d|[0-2]?\d\.[0-5]\d\.[0-5]\d)$").mean() == 1
+    )
+
+
+def _is_serial_date(table: RawTable, column: int) -> bool:
+    text = as_text(table.sample.columns[column].drop_nulls())
+    return "date" in ideas_of(split_words(table.headers[column])) and text.str.contains(r"^[2-6]\d{4}(?:\.0+)?$").all()
+
+
+def _time_of_day_column(table: RawTable, day: int, numbers: Sequence[int]) -> int | None:
+    for column, cells in enumerate(table.sample.columns):
+        if column != day and (column in numbers or split_words(table.headers[column]) == ["hour"]):
+            values = _numbers(cells)
+            values = values[~np.isnan(values)]
+            compact = as_text(cells).str.contains(r"^(?:[01]\d|2[0-4])[0-5]\d(?:[0-5]\d)?$").all()
+            if len(values) and ((values < 1).all() or np.isin(values, range(25)).all() or compact):
+                return column
+    others = (n for n, cells in enumerate(table.sample.columns) if n != day and not cells.dtype.is_numeric())
+    return next(
+        (n for n in others if _has_colon(table.sample.columns[n]) and _form(table.sample.columns[n]) == "time of day"),
+        None,
+    )
+
+
+def _has_colon(cells: pl.Series) -> bool:
+    return bool(as_text(cells.head(20)).str.contains(":", literal=True).any())
+
+
+def _number_clock(table: RawTable, column: int, unit: Unit | None) -> Clock:
+    values = _numbers(table.sample.columns[column])
+    values = np.unique(values[np.isfinite(values)])
+    middle, step = float(np.median(values)), float(np.median(np.diff(values))) if len(values) > 1 else np.nan
+    for word, scale in _EPOCHS.items():
+        if 3e8 < middle * scale < 4.2e9 and (unit is None or unit.factor == scale):  # 1979 to 2103
+            return Clock("number", [column], True, f"{word} since 1970", scale=scale)
+    # Days, unlike seconds, rise in awkward fractions that are a round number of seconds.
+    logged = np.isclose(step * DAY, _LOGGING_STEPS, rtol=0.015).any()
+    dated = logged or bool({"date", "datetime", "excel", "serial"} & set(split_words(table.headers[column])))
+    for name, origin in (("Excel", _EXCEL_ORIGIN), ("MATLAB", _MATLAB_ORIGIN)):
+        if 3e8 < middle * DAY + origin < 4.2e9 and (dated if unit is None else unit.name == "d"):
+            rounding = 1e-3 if step * DAY < 0.9 else 60.0 if step * DAY > 290 and _on_minutes(values) else 1.0
+            return Clock("number", [column], True, f"{name} day numbers", DAY, origin, rounding=rounding)
+    return Clock("number", [column], False, f"time in {unit.name}" if unit else "seconds", unit.factor if unit else 1.0)
+
+
+def _on_minutes(days: Array) -> bool:
+    """Whether day numbers are whole minutes, but for being written with as few as four decimals."""
+    return bool((np.abs((days * DAY + 30) % 60 - 30) < 5).all())
+
+
+def _calendar_columns(table: RawTable, parts: Sequence[str]) -> list[int]:
+    """The columns named after these parts of a time, up to the first that is absent."""
+    names = [" ".join(split_words(header)).removesuffix("s") for header in table.headers]
+    names = [{"min": "minute", "sec": "second"}.get(name, name) for name in names]
+    return [names.index(part) for part in takewhile(names.__contains__, parts)]
+
+
+def _calendar_clock(table: RawTable, time_of_day: int | None = None) -> Clock | None:
+    columns = _calendar_columns(table, CALENDAR)
+    if len(columns) < 3:
+        return None
+    if time_of_day is None and len(columns) == 3:
+        time_of_day = _time_of_day_column(table, columns[0], ())
+    columns = columns if time_of_day is None else [*columns[:3], time_of_day]
+    return Clock("stamp", columns, True, "year, month, day and time in columns of their own")
+
+
+def _unnamed_clock(table: RawTable, barred: set[int]) -> Clock | None:
+    """Stamps under any header, or seconds in a frame's index."""
+    dated = []
+    for column, cells in enumerate(table.sample.columns):
+        looks_dated = as_text(cells.head(20)).str.contains(r"\d[-/. ]\w+[-/. ]\d|\d:\d\d").any()
+        if column not in barred and (cells.dtype == pl.Duration or (looks_dated and not cells.dtype.is_numeric())):
+            dated.append(column)
+        elif column not in barred and re.fullmatch(r"|__index_level_0__|Unnamed: 0", table.headers[column]):
+            values = _numbers(cells)
+            if (np.diff(values) > 0).all() and (values[np.isfinite(values)] % 1).any():
+                dated.append(column)
+    return _best_clock(table, dict.fromkeys(sorted(dated, key=lambda column: _preference(table, column))))
+
+
+def _no_clock(table: RawTable, named: list[int]) -> WindfdiError:
+    if not named:
+        return NotARecordingError(
+            f"{table.name}: no time column among {listed(table.headers)}. "
+            "Call it 'time' or name it in a --map; if rows are evenly spaced and have no times, give --rate."
+        )
+    cells = table.sample.columns[named[0]].drop_nulls()
+    holds = f"holds the likes of {shown(cells[0])}, which is not a time" if len(cells) else "is empty"
+    return NotARecordingError(
+        f"{table.name}: the time column {shown(table.headers[named[0]])} {holds}. "
+        "Write times as 2024-01-31 13:50 or as seconds, or name another column in a --map."
+    )
+
+
+def _date_order(table: RawTable, clock: Clock) -> str:
+    first = stamp_text([table.sample.columns[column] for column in clock.columns])
+    if first.drop_nulls().head(20).str.contains(r"^\s*(?:\d{4}|\p{L}+[ .-]+\d)").all():
+        return "ymd"
+    orders, example = possible_orders([first])
+    if len(orders) > 1:
+        with table.report.uncounted():
+            pieces = (stamp_text([block.columns[column] for column in clock.columns]) for block in table.blocks(()))
+            orders, example = possible_orders(pieces)
+    order = likeliest_order(orders)
+    if order is None and "dmy" in orders and re.match(r"\s*\d+(?:\.\d+\.|[- ]\w{3,}[- ])", example):
+        order = "dmy"  # nobody writes the month first with dots, or a year of two digits before a month's name
+    if order is None:
+        choices = " or ".join(f"--date-order {order} ({_ORDER_WORDS[order]})" for order in orders)
+        raise AmbiguousDatesError(
+            f"{table.name}, column {shown(table.headers[clock.columns[0]])}: dates such as {shown(example)} "
+            f"can be read in more than one order, and no row settles it. Give {choices}."
+        )
+    if len({tuple(days) for days in orders.values()}) > 1:
+        table.report.note(f"No date proves its order. They were read {_ORDER_WORDS[order]}; --date-order changes that.")
+    clock.description += f", {_ORDER_WORDS[order]}"
+    return order
+
+
+def _with_habits(table: RawTable, clock: Clock, options: ReadOptions) -> Clock:
+    """Add the zone, and what the first rows show: their direction, a 12-hour clock, stamps too coarse for the rate."""
+    clock.zone = options.timezone or _stated_zone(table, clock)
+    first = table.sample.columns[clock.columns[0]]
+    wall = clock.wall_times(table.sample, "," if decimal_evidence(first) == "," else ".")[0]
+    wall = wall[~np.isnan(wall)]
+    steps = np.diff(wall)
+    clock.newest_first = bool(np.count_nonzero(steps < 0) > 3 * np.count_nonzero(steps > 0))
+    if table.whole_seconds and clock.timestamped and np.abs(steps[steps != 0]).min(initial=np.inf) > 5:
+        clock.rounding = max(clock.rounding, 1.0)
+    if options.rate and np.count_nonzero(steps == 0) > len(steps) / 4:
+        return replace(clock, rate=options.rate, description=f"first time, then {options.rate:g} rows a second")
+    if options.rate:
+        table.report.note("Each row has a time of its own, so --rate was not used.")
+    if clock.kind == "stamp" and len(steps):
+        _look_for_twelve_hours(table, clock, wall)
+    return clock
+
+
+def _look_for_twelve_hours(table: RawTable, clock: Clock, wall: Array) -> None:
+    day, hour = wall // DAY, wall % DAY // 3600
+    wraps = (hour[:-1] == 12) & (hour[1:] == 1) & (np.diff(day) == 0)
+    late_midnight = (hour[:-1] == 11) & (hour[1:] == 12) & (np.diff(day) == 1)
+    if hour.min() >= 1 and hour.max() <= 12 and wraps.any():
+        clock.twelve_hour, clock.newest_first = True, False
+        first_day = (wall % (DAY / 2))[: np.argmax(late_midnight) + 1]
+        clock.starts_after_noon = bool(late_midnight.any() and not (np.diff(first_day) < -DAY / 4).any())
+        table.report.note("Times are on a 12-hour clock without AM or PM. The order of rows told the halves apart.")
+
+
+def _stated_zone(table: RawTable, clock: Clock) -> str | None:
+    """A zone in the time's header, or in a line above it such as '# Time zone: UTC', or in a column."""
+    for column in clock.columns:
+        if found := _ZONE_IN_TEXT.search(f"{table.headers[column]} {table.units[column]}".replace("_", " ")):
+            return found[0] if fixed_offset(found[0]) is not None else None
+    stated = [name for column in clock.columns for name in _ZONE_NAME.findall(table.headers[column])]
+    stated += [found[1] for line in table.preamble if (found := re.search(r"(?i)time ?zone\W+([\w/+:-]+)\W*$", line))]
+    for header, cells in zip(table.headers, table.sample.columns, strict=True):
+        # A column of offsets may change at a clock change, but a zone's name holds for all rows.
+        if re.fullmatch(r"(?i)time[ _]?zone|tz|zeitzone", header) and cells.n_unique() == 1:
+            stated += re.findall(r"^\w+/[\w/]+$|^UTC$", str(cells[0]))
+    for name in stated:
+        with suppress(WindfdiError):
+            return ReadOptions(timezone=name).timezone
+    return None
