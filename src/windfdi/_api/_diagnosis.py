@@ -32,7 +32,7 @@ def diagnose(
     Raises:
         WindfdiError: for bad input, and when nothing in the data could be checked.
     """
-    model = as_model(model)
+    model = None if model is None else as_model(model)
     jobs = [Job(source, model, as_methods(methods), false_alarms) for source in as_sources(data)]
     return Diagnosis([(job, job.run()) for job in jobs])
 
@@ -52,11 +52,11 @@ class Diagnosis:
         outcomes = [outcome for _, outcome in results]
         for outcome in outcomes:
             if not outcome.checked:
-                reasons = " ".join(outcome.not_checked) or "No method says that it checked anything."
+                reasons = " ".join(outcome.not_checked) or "A method must call self.log.check() on what it tests."
                 raise WindfdiError(f"{outcome.name}: nothing in it could be checked. {reasons}")
         self.findings: list[Finding] = [case.finding for outcome in outcomes for case in ranked(outcome.cases)]
-        self.notes = _joined({index: outcome.notes for index, outcome in enumerate(outcomes)}, outcomes)
-        self.not_checked = _joined({index: outcome.not_checked for index, outcome in enumerate(outcomes)}, outcomes)
+        self.notes = _joined([(outcome.name, outcome.notes) for outcome in outcomes])
+        self.not_checked = _joined([(outcome.name, outcome.not_checked) for outcome in outcomes])
         self.checked: dict[str, list[str]] = {}
         for outcome in outcomes:
             for method, components in outcome.checked.items():
@@ -95,10 +95,10 @@ class Diagnosis:
         write_diagnosis(path, self._results)
 
 
-def _joined(remarks: dict[int, list[str]], outcomes: Sequence[Outcome]) -> list[str]:
+def _joined(remarks: Sequence[tuple[str, list[str]]]) -> list[str]:
     """Each remark once, with the recordings that it concerns unless it concerns them all."""
     names: dict[str, list[str]] = {}
-    for index, texts in remarks.items():
+    for recording, texts in remarks:
         for text in dict.fromkeys(texts):
-            names.setdefault(text, []).append(outcomes[index].name)
-    return [text if len(own) == len(outcomes) else f"{list_text(own, 3)}: {text}" for text, own in names.items()]
+            names.setdefault(text, []).append(recording)
+    return [text if len(own) == len(remarks) else f"{list_text(own, 3)}: {text}" for text, own in names.items()]

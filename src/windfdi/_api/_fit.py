@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
-from windfdi._api._inputs import Data, Methods, ModelOrPath, as_methods, as_model, as_sources
+from windfdi._api._inputs import Data, Methods, ModelOrPath, as_methods, as_model, as_sources, check_whole
 from windfdi.core._errors import NotEnoughDataError, WindfdiError
 from windfdi.core._recording import Recording
 from windfdi.io._model import Model
@@ -19,6 +19,7 @@ def fit(data: Data, *, methods: Methods = None, labels: Sequence[str] | None = N
         labels: for a classifier, the condition that each item of `data` shows: `healthy` or a fault's name.
         seed: for the methods that draw random numbers.
     """
+    check_whole("seed", seed, 0)
     if labels is None:
         recordings = [source.load() for source in as_sources(data)]
     elif isinstance(data, list | tuple) and len(data) == len(labels):
@@ -45,15 +46,19 @@ def refit(
         data: as for `fit`. Give the whole farm, since a turbine is learned against its neighbours too.
         turbines: the turbines to learn anew; by default all.
         signals: the signals to learn anew; by default all.
-        since: use the rows from this time on. A date without an offset is in UTC.
+        since: use the rows from this time on. A date without an offset is in UTC; a float is in seconds, as in a Track.
         methods: needed only for a model of your own method.
         seed: as for `fit`.
     """
     before = as_model(model)
-    assert before is not None
+    check_whole("seed", seed, 0)
     recordings = rows_since([source.load() for source in as_sources(data)], since)
-    turbines, signals = ([names] if isinstance(names, str) else names for names in (turbines, signals))
-    return fit_model(recordings, as_methods(methods), seed=seed, refit=Refit(before, turbines, signals))
+    return fit_model(recordings, as_methods(methods), seed=seed, refit=Refit(before, _names(turbines), _names(signals)))
+
+
+def _names(given: Sequence[str]) -> list[str]:
+    """Turbines that a file numbers are named by those numbers, as text."""
+    return [str(name) for name in ([given] if isinstance(given, str | int) else given)]
 
 
 def rows_since(recordings: list[Recording], since: datetime | str | float | None) -> list[Recording]:
@@ -67,7 +72,7 @@ def rows_since(recordings: list[Recording], since: datetime | str | float | None
 
 def _seconds(moment: datetime | str | float, timestamped: bool) -> float:
     try:
-        if not timestamped:
+        if not timestamped or isinstance(moment, float):
             return float(moment)  # type: ignore[arg-type]
         date = moment if isinstance(moment, datetime) else datetime.fromisoformat(str(moment))
     except (TypeError, ValueError):

@@ -6,7 +6,7 @@ import math
 import os
 from typing import TYPE_CHECKING, Any
 
-from windfdi._api._inputs import Methods, as_methods
+from windfdi._api._inputs import Methods, as_methods, check_whole
 from windfdi.core._errors import WindfdiError, suggest
 from windfdi.core._exhibits import Table
 from windfdi.core._lazy import load
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 def simulate(scenario: str | os.PathLike[str], *, seed: int = 0, healthy: bool = False) -> Run:
     """Simulate a built-in scenario or a TOML file. The result has `.recording` and, apart from it, `.truth`."""
-    check_seed(seed)
+    check_whole("seed", seed, 0)
     loaded = load_scenario(scenario)
     return (loaded.healthy() if healthy else loaded).run(seed)
 
@@ -38,6 +38,8 @@ def evaluate(
     from windfdi.evaluation._study import Study, conduct
     from windfdi.evaluation._workers import Workers
 
+    check_whole("number of runs", runs, 1)
+    check_whole("seed", seed, 0)
     study = Study(load_scenario(scenario), as_methods(methods), runs, seed)
     with Workers(jobs) as workers:
         return Standings(study, conduct(study, workers)).to_dict()
@@ -51,17 +53,12 @@ def reproduce(paper: str, *, runs: int | None = None, seed: int = 0, jobs: int |
         return reproduction_dict(run_paper(paper, workers, runs, seed))
 
 
-def check_seed(seed: int) -> None:
-    if seed < 0:
-        raise WindfdiError(f"The seed must be 0 or more, not {seed}.")
-
-
 def run_paper(paper: str, workers: Workers, runs: int | None, seed: int) -> Reproduction:
     if paper not in PAPERS:
         raise WindfdiError(f"There is no paper named '{paper}'. {suggest(paper, PAPERS)}")
-    if runs is not None and runs < 1:
-        raise WindfdiError(f"The number of runs must be at least 1, not {runs}.")
-    check_seed(seed)
+    if runs is not None:
+        check_whole("number of runs", runs, 1)
+    check_whole("seed", seed, 0)
     return load(f"windfdi.papers._{paper}:reproduce")(workers, runs=runs, seed=seed)
 
 
