@@ -1,5 +1,7 @@
 import csv
 import json
+import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -7,6 +9,8 @@ from pathlib import Path
 import pytest
 import toys
 
+import windfdi
+from windfdi.core._truth import Run
 from windfdi.io._write import write_recording
 from windfdi.methods._registry import BUILT_IN
 from windfdi.papers._registry import PAPERS
@@ -125,3 +129,58 @@ def test_a_mistaken_command_names_the_mend(command, arguments, mend):
     write_recording(toys.farm(), "farm.csv")
     finished = command(*arguments)
     assert (finished.status, finished.out) == (2, "") and mend in finished.err
+
+
+@pytest.mark.parametrize("arguments", [("diagnose", "--csv"), ("diagnose", "--report"), ("fit", "-o")])
+def test_a_recording_that_a_glob_makes_the_output_is_kept(command, arguments):
+    for name in ("2014.csv", "2015.csv"):
+        write_recording(toys.farm(), name)
+    finished = command(*arguments, "2014.csv", "2015.csv", *LEVEL)
+    assert finished.status == 2 and "holds data" in finished.err
+    assert Path("2014.csv").read_bytes() == Path("2015.csv").read_bytes()
+
+
+def test_its_own_outputs_are_replaced_and_a_model_is_no_recording(command):
+    write_recording(toys.farm(), "farm.csv")
+    Path("found.csv").write_text("turbine,component,kind,detected\n" + "A,level,bias,1\n" * 200)
+    assert command("diagnose", "farm.csv", *LEVEL, "--csv", "found.csv").status == 0
+    assert len(Path("found.csv").read_text().splitlines()) == 2
+    assert [command("fit", "farm.csv", "--method", "sensor-checks", "-o", "m.zip").status for _ in range(2)] == [0, 0]
+    assert "diagnose FILE --model MODEL" in command("diagnose", "m.zip", "--model", "farm.csv").err
+
+
+def test_files_are_written_although_the_reader_of_the_pipe_has_gone():
+    write_recording(toys.farm(), "farm.parquet")
+    reader, writer = os.pipe()
+    os.close(reader)
+    arguments = [sys.executable, "-m", "windfdi", "diagnose", "farm.parquet", *LEVEL, "--csv", "found.csv"]
+    status = subprocess.run(arguments, stdout=writer, stderr=writer, check=False).returncode
+    os.close(writer)
+    assert status == 0 and len(Path("found.csv").read_text().splitlines()) == 2
+
+
+@pytest.mark.parametrize("width", [40, 60, 80, 200])
+@pytest.mark.parametrize("job", [("inspect",), ("diagnose", *LEVEL)])
+def test_a_narrow_terminal_cuts_no_word_in_two(command, monkeypatch, width, job):
+    write_recording(toys.farm(("A", "the_second_turbine_of_the_row", "C"), start=1.7e9, step=600.0), "farm.csv")
+    words = set(re.findall(r"[\w.-]*\w", command(*job, "farm.csv").out))
+    monkeypatch.setenv("COLUMNS", str(width))
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    shown = re.sub(r"\x1b\[\d+m", "", command(*job, "farm.csv").out)
+    assert max(map(len, shown.splitlines())) <= width
+    headings = {"Column", "Unit", "turbine", "component", "size", "severity"}
+    assert words - headings <= set(re.findall(r"[\w.-]*\w", shown))
+
+
+@pytest.mark.parametrize(
+    ("call", "mend"),
+    [
+        (lambda data: windfdi.diagnose("farm.wfdi", data), r"diagnose\(data, model\)"),
+        (lambda data: windfdi.refit(None, data), r"refit\(model, data\)"),
+        (lambda data: windfdi.diagnose(Run(data, ())), r"\.recording"),
+        (lambda data: windfdi.simulate("scada", seed=1.5), "whole number"),
+    ],
+)
+def test_a_mistaken_call_names_the_mend(call, mend):
+    with pytest.raises(windfdi.WindfdiError, match=mend):
+        call(toys.farm())

@@ -5,6 +5,7 @@ import gc
 import os
 import sys
 import traceback
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -31,8 +32,18 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 110},
 )
-for command in (demo, inspect, fit, diagnose, watch, simulate, evaluate, reproduce):
-    app.command()(command)
+_EXAMPLES: dict[Callable[..., None], str] = {
+    demo: "",
+    inspect: "windfdi inspect 2014.csv --write-map columns.toml",
+    fit: "windfdi fit 2014.csv -o farm.wfdi",
+    diagnose: "windfdi diagnose 2015.csv --model farm.wfdi --report 2015.html",
+    watch: "windfdi watch --model farm.wfdi --state farm.state < rows.csv",
+    simulate: "windfdi simulate benchmark -o run.parquet",
+    evaluate: "windfdi evaluate benchmark --method default --method mine.py:Mine",
+    reproduce: "windfdi reproduce cohal2017",
+}
+for command, example in _EXAMPLES.items():
+    app.command(epilog=example and f"Example: {example}")(command)
 app.command("list")(list_all)
 
 

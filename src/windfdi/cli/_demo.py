@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from windfdi.cli._options import make_folder
-from windfdi.cli._output import note, print_table, say
+from windfdi.cli._output import note, say
+from windfdi.cli._paths import make_folder
 
 if TYPE_CHECKING:
     from windfdi.core._exhibits import Table
+    from windfdi.core._finding import Finding
 
 _JOBS = {
     "benchmark": "1. A simulated 4.8 MW turbine: 4400 s logged at 100 Hz. One of its nine faults hits two sensors.",
@@ -22,6 +23,8 @@ def demo(
     out: Annotated[Path, Option("--out", metavar="DIR", help="Where the files go.")] = Path("windfdi-demo"),
 ) -> None:
     """Simulate faults, find them, and write reports."""
+    from windfdi.cli._findings import print_findings
+    from windfdi.cli._tables import print_table
     from windfdi.evaluation._workers import Workers
 
     make_folder(out)
@@ -29,19 +32,18 @@ def demo(
     with Workers() as workers:
         results = workers.map(partial(_run_job, out), _JOBS, "Simulating and diagnosing")
     say()
-    for title, tables in zip(_JOBS.values(), results, strict=True):
+    for title, (findings, scored) in zip(_JOBS.values(), results, strict=True):
         say(f"{title}\n")
-        for table in tables:
-            print_table(table)
+        print_findings(findings)
+        print_table(scored)
     say(f"Open {out / 'benchmark.html'} and {out / 'scada.html'} for the evidence, and for what to do.")
     say("Then try your own data: windfdi diagnose FILE --report FILE.html")
 
 
-def _run_job(folder: Path, scenario: str) -> list["Table"]:
+def _run_job(folder: Path, scenario: str) -> tuple[list["Finding"], "Table"]:
     from windfdi._api._diagnosis import diagnose
     from windfdi._api._fit import fit
     from windfdi._api._studies import simulate
-    from windfdi.cli._findings import findings_table
     from windfdi.evaluation._scoring import score, score_table
     from windfdi.evaluation._truth_file import truth_path, write_truth
     from windfdi.io._write import write_recording
@@ -57,4 +59,4 @@ def _run_job(folder: Path, scenario: str) -> list["Table"]:
     write_recording(run.recording, path)
     write_truth(run.truth, truth_path(path))
     write_diagnosis(path.with_suffix(".html"), diagnosis._results, remark="This data is simulated.", tables=[scored])
-    return [findings_table(diagnosis.findings), scored]
+    return diagnosis.findings, scored

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from windfdi.cli import _options as options
-from windfdi.cli._output import note, notes, print_json, print_table
+from windfdi.cli._output import note, notes, print_json
+from windfdi.cli._paths import check_outputs, check_recordings
 from windfdi.core._errors import WindfdiError
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ def diagnose(
     model: options.ModelFile = None,
     method: options.MethodNames = None,
     as_json: options.Json = False,
-    csv: Annotated[Path | None, Option("--csv", metavar="FILE", help="Write the findings as a table.")] = None,
+    csv: Annotated[Path | None, Option("--csv", metavar="FILE", help="Write the findings to this CSV file.")] = None,
     report: options.Report = None,
     false_alarms: options.FalseAlarms = None,
     truth: Annotated[
@@ -34,17 +35,23 @@ def diagnose(
     option: options.MethodOptions = None,
     cluster: options.Cluster = None,
 ) -> None:
-    """Name the faults in recordings."""
+    """Name the faults in recordings.
+
+    FILE is a recording, or a folder or a zip of them: 10-minute SCADA, a controller's fast log, or currents.
+    The signals and their rate choose the methods. With no --model, they use nominal parameters or learn from
+    the start of the data.
+    """
     from windfdi._api._diagnosis import Diagnosis
-    from windfdi._api._inputs import as_model
     from windfdi.evaluation._scoring import score, score_table
     from windfdi.evaluation._sharing import run_jobs
     from windfdi.evaluation._truth_file import read_truth
+    from windfdi.io._model import Model
     from windfdi.io._read import open_sources
     from windfdi.pipeline._job import Job
 
-    options.check_outputs([csv, report, state], [*files, model, truth, reading.map, reading.events])
-    methods, learned = options.chosen_methods(method, option), as_model(model)
+    check_recordings(files)
+    check_outputs([csv, report, state], [*files, model, truth, reading.map, reading.events])
+    methods, learned = options.chosen_methods(method, option), Model.load(model) if model else None
     true_faults = read_truth(truth) if truth else None
     jobs = [Job(source, learned, methods, false_alarms) for source in open_sources(files, reading)]
     if state and (cluster or len(jobs) > 1):
@@ -60,6 +67,7 @@ def diagnose(
         print_json(diagnosis.to_dict() | ({"score": scored.to_dict()} if scored else {}))
     else:
         from windfdi.cli._findings import print_diagnosis
+        from windfdi.cli._tables import print_table
 
         print_diagnosis(diagnosis)
         for table in tables:
@@ -92,6 +100,5 @@ def _write_csv(findings: list[dict[str, Any]], path: Path) -> None:
     from windfdi.core._finding import Finding
     from windfdi.io._write import write_rows
 
-    rows = [finding | {name: "; ".join(finding[name]) for name in ("signals", "alternatives")} for finding in findings]
-    write_rows(rows, [field.name for field in fields(Finding)], path)
+    write_rows(findings, [field.name for field in fields(Finding)], path)
     note(f"Wrote {path}")

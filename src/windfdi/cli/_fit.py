@@ -8,14 +8,13 @@ from typer import Argument, Option
 
 from windfdi.cli import _options as options
 from windfdi.cli._output import notes, say
+from windfdi.cli._paths import check_outputs, check_recordings
 from windfdi.core._errors import WindfdiError
 
 
 @options.reads_files
 def fit(
-    files: Annotated[
-        list[Path] | None, Argument(metavar="FILE", help="Mostly healthy recordings.", show_default=False)
-    ] = None,
+    files: Annotated[list[Path] | None, Argument(metavar="FILE", hidden=True)] = None,
     *,
     reading: Any,
     output: Annotated[Path, Option("--output", "-o", metavar="MODEL", help="The model file to write.")],
@@ -26,12 +25,18 @@ def fit(
     model: Annotated[Path | None, Option("--model", metavar="MODEL", help="Refit a part of this model.")] = None,
     turbine: Annotated[list[str] | None, Option("--turbine", metavar="NAME", help="Refit this turbine.")] = None,
     signal: Annotated[list[str] | None, Option("--signal", metavar="NAME", help="Refit this signal.")] = None,
-    since: Annotated[str | None, Option("--since", metavar="TIME", help="Use the rows from this time on.")] = None,
+    since: Annotated[
+        str | None, Option("--since", metavar="TIME", help="Use the rows from this time on; UTC if it has no offset.")
+    ] = None,
     seed: options.Seed = 0,
     option: options.MethodOptions = None,
     cluster: options.Cluster = None,
 ) -> None:
-    """Learn normal behaviour, and save it as a model."""
+    """Learn normal behaviour, and save it as a model.
+
+    FILE is a mostly healthy recording, or a folder or a zip of them. Of 10-minute SCADA, give all turbines, and
+    a year if you can.
+    """
     from windfdi._api._fit import rows_since
     from windfdi.core._wording import count_text
     from windfdi.evaluation._sharing import share
@@ -43,7 +48,8 @@ def fit(
         raise WindfdiError("Name the recordings to learn from: windfdi fit FILE... -o MODEL")
     if (turbine or signal) and not model:
         raise WindfdiError("--turbine and --signal refit a part of a model. Name that model with --model.")
-    options.check_outputs([output], [*(files or ()), labels, reading.map, reading.events])
+    check_recordings(files or ())
+    check_outputs([output], [*(files or ()), labels, reading.map, reading.events])
     methods = options.chosen_methods(method, option)
     refit = Refit(Model.load(model), turbine or (), signal or ()) if model else None
     labelled = _labelled(files or [], labels) if labels else {}

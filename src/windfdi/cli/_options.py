@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import inspect
 import json
-import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -17,8 +16,9 @@ from windfdi.core._errors import WindfdiError, suggest
 if TYPE_CHECKING:
     from windfdi.pipeline._resolve import MethodSpec
 
-Files = Annotated[list[Path], Argument(metavar="FILE", help="Recordings, folders or zips.", show_default=False)]
-ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A name from `windfdi list`, or a TOML file.")]
+# Each command's docstring describes its argument, since Typer would list it with its Python type.
+Files = Annotated[list[Path], Argument(metavar="FILE", hidden=True)]
+ScenarioName = Annotated[str, Argument(metavar="SCENARIO", hidden=True)]
 ModelFile = Annotated[Path | None, Option("--model", metavar="MODEL", help="What `windfdi fit` learned.")]
 MethodNames = Annotated[
     list[str] | None,
@@ -29,7 +29,9 @@ MethodOptions = Annotated[
 ]
 FalseAlarms = Annotated[
     float | None,
-    Option("--false-alarms", metavar="N", help="The false findings that you accept per turbine and year."),
+    Option(
+        "--false-alarms", metavar="N", help="False findings that you accept per turbine-year. Fewer find faults later."
+    ),
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON in place of tables.")]
 Report = Annotated[Path | None, Option("--report", metavar="FILE.html", help="Write an offline HTML report.")]
@@ -91,25 +93,3 @@ def _setting(option: str) -> tuple[str, Any]:
         return key.replace("-", "_"), json.loads(text)
     except ValueError:
         return key.replace("-", "_"), text
-
-
-def check_outputs(outputs: Sequence[Path | None], inputs: Sequence[Path | None] = ()) -> None:
-    """Refuse, before any work is done, an output that cannot be written or that would replace an input."""
-    taken = {path.resolve() for path in inputs if path}
-    for path in filter(None, outputs):
-        if path.resolve() in taken:
-            raise WindfdiError(f"{path}: this command uses that file already, and would overwrite it. Name another.")
-        if path.is_dir():
-            raise WindfdiError(f"{path}: this is a folder. Name a file in it.")
-        if not path.parent.is_dir():
-            raise WindfdiError(f"{path}: the folder {path.parent} does not exist. Make it, or name another.")
-        if not path.exists() and not os.access(path.parent, os.W_OK):
-            raise WindfdiError(f"{path}: you may not write in this folder. Name another.")
-        taken.add(path.resolve())
-
-
-def make_folder(folder: Path) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise WindfdiError(f"{folder}: cannot make this folder: {error.strerror}. Name another.") from error

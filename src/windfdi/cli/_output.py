@@ -3,35 +3,24 @@
 from __future__ import annotations
 
 import json
+import os
 import shutil
 import sys
 import textwrap
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any, TextIO
 
-if TYPE_CHECKING:
-    from windfdi.core._exhibits import Table
+from windfdi.core._errors import WindfdiError
 
-_WIDTH_IN_A_PIPE = 1000  # nothing is folded, so that a line can be searched
-
-
-def _fold(text: str, stream: Any, indent: str) -> str:
-    from windfdi.core._wording import printable
-
-    text = printable(text)
-    if not stream.isatty():
-        return text
-    width = min(shutil.get_terminal_size().columns, 120)
-    options: dict[str, Any] = {"subsequent_indent": indent, "break_long_words": False, "break_on_hyphens": False}
-    return "\n".join(textwrap.fill(line, width, **options) for line in text.split("\n"))
+_LONGEST_LINE = 120  # of prose, however wide the terminal
 
 
 def say(text: str = "", indent: str = "") -> None:
-    print(_fold(text, sys.stdout, indent), flush=True)
+    write(_fold(text, sys.stdout, indent) + "\n", sys.stdout)
 
 
 def note(text: str) -> None:
-    print(_fold(text, sys.stderr, "  "), file=sys.stderr, flush=True)
+    write(_fold(text, sys.stderr, "  ") + "\n", sys.stderr)
 
 
 def notes(texts: Iterable[str]) -> None:
@@ -40,27 +29,35 @@ def notes(texts: Iterable[str]) -> None:
 
 
 def print_json(content: Any) -> None:
-    print(json.dumps(content, indent=2, allow_nan=False))
+    write(json.dumps(content, indent=2, allow_nan=False) + "\n", sys.stdout)
 
 
-def print_table(table: Table) -> None:
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table as RichTable
-    from rich.text import Text
+def write(text: str, stream: TextIO | None) -> None:
+    """A reader that has had enough, such as `head`, does not stop the job: its files are still to be written."""
+    if stream is None:  # the shell closed it
+        return
+    try:
+        stream.write(text)
+        stream.flush()
+    except OSError as error:
+        with open(os.devnull, "wb") as nowhere:  # or Python would try the rest again at exit, and complain
+            os.dup2(nowhere.fileno(), stream.fileno())
+        if stream is sys.stdout and not isinstance(error, BrokenPipeError):
+            raise WindfdiError(f"Cannot write to standard output: {error.strerror}. Send it elsewhere.") from error
 
-    from windfdi.core._wording import number_text, printable
 
-    drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for column in table.columns:
-        drawn.add_column(Text(printable(column)), overflow="fold")
-    for row in table.rows:
-        # Text objects are never read as markup.
-        drawn.add_row(*(Text(printable(number_text(cell))) for cell in row))
-    console = Console(width=None if sys.stdout.isatty() else _WIDTH_IN_A_PIPE)
-    console.print(Text(printable(table.title), style="bold"))
-    if table.rows:
-        console.print(drawn)
-    if table.caption:
-        say(table.caption)
-    say()
+def terminal_width(stream: TextIO | None) -> int | None:
+    """None in a pipe or a file, where nothing is folded, so that a line can be searched."""
+    return shutil.get_terminal_size().columns if stream and stream.isatty() else None
+
+
+def _fold(text: str, stream: TextIO, indent: str) -> str:
+    from windfdi.core._wording import printable
+
+    text, width = printable(text), terminal_width(stream)
+    if width is None:
+        return text
+    wrapper = textwrap.TextWrapper(
+        min(width, _LONGEST_LINE), subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )
+    return "\n".join(map(wrapper.fill, text.split("\n")))

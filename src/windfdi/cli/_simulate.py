@@ -7,6 +7,7 @@ from typer import Option
 
 from windfdi.cli import _options as options
 from windfdi.cli._output import say
+from windfdi.cli._paths import check_outputs, make_folder
 from windfdi.core._errors import WindfdiError
 
 
@@ -20,7 +21,10 @@ def simulate(
         Option("--set", metavar="N", min=1, help="Fill the folder FILE with N labelled electrical captures."),
     ] = None,
 ) -> None:
-    """Simulate a scenario. Its true faults go beside FILE."""
+    """Simulate a scenario, and write its signals and its true faults.
+
+    SCENARIO is a name from `windfdi list`, or a TOML file. The true faults go beside FILE, as .faults.json.
+    """
     from windfdi._api import _studies
     from windfdi.core._wording import count_text
     from windfdi.evaluation._truth_file import truth_path, write_truth
@@ -29,7 +33,7 @@ def simulate(
     if captures:
         _write_set(scenario, output, captures, seed, healthy)
         return
-    options.check_outputs([output], [Path(scenario)])
+    check_outputs([output, truth_path(output)], [Path(scenario)], writes_recording=True)
     run = _studies.simulate(scenario, seed=seed, healthy=healthy)
     write_recording(run.recording, output)
     write_truth(run.truth, truth_path(output))
@@ -48,7 +52,7 @@ def _write_set(scenario: str, folder: Path, count: int, seed: int, healthy: bool
     base = load_scenario(scenario)
     if not has_waveforms(base):
         raise WindfdiError(f"--set needs a scenario with waveforms, such as dfig-electrical, and {scenario} has none.")
-    options.make_folder(folder)
+    make_folder(folder)
     rows = []
     drawn = labelled_captures(count, seed, conditions=("healthy",) if healthy else CONDITIONS, base=base)
     for number, capture in enumerate(progress(drawn, "Simulating", count), 1):

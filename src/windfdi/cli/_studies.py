@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from windfdi.cli import _options as options
-from windfdi.cli._output import note, notes, print_json, print_table, say
+from windfdi.cli._output import note, notes, print_json, say
+from windfdi.cli._paths import check_outputs
 
 if TYPE_CHECKING:
     from windfdi.core._exhibits import Plot, Table
@@ -39,16 +40,18 @@ def evaluate(
     jobs: options.Jobs = None,
     cluster: options.Cluster = None,
 ) -> None:
-    """Race methods on many seeded runs of a scenario."""
+    """Race methods on many seeded runs of a scenario.
+
+    SCENARIO is a name from `windfdi list`, or a TOML file.
+    """
     from windfdi.evaluation._standings import Standings
     from windfdi.evaluation._study import Study, conduct
     from windfdi.plants._catalogue import load_scenario
 
-    options.check_outputs([report], [Path(scenario)])
+    check_outputs([report], [Path(scenario)])
     loaded, methods = load_scenario(scenario), options.chosen_methods(method, option)
-    study = Study(
-        loaded, methods, runs or (2 if accommodate else 20), seed, spread, shuffle, bool(report), false_alarms
-    )
+    runs = runs or (2 if accommodate else 20)
+    study = Study(loaded, methods, runs, seed, spread, shuffle, bool(report), false_alarms)
     settings = (replace(study, methods=()), method, option, accommodate)
     own_code = [file for name in method or () if (file := Path(name.rpartition(":")[0])).is_file()]
     with _workers(jobs, cluster, settings, own_code) as workers:
@@ -67,6 +70,7 @@ def evaluate(
 
 def _show_accommodation(study: "Study", workers: "Workers", as_json: bool, report: Path | None) -> None:
     from windfdi._api._studies import table_dict
+    from windfdi.cli._tables import print_table
     from windfdi.evaluation._accommodation import compare
 
     table = compare(study, workers)
@@ -81,7 +85,7 @@ def _show_accommodation(study: "Study", workers: "Workers", as_json: bool, repor
 
 
 def reproduce(
-    paper: Annotated[str, Argument(metavar="PAPER", help="A name from `windfdi list`.")],
+    paper: Annotated[str, Argument(metavar="PAPER", hidden=True)],
     runs: Annotated[int | None, Option("--runs", metavar="N", min=1, help="The number of simulated runs.")] = None,
     seed: options.Seed = 0,
     as_json: options.Json = False,
@@ -89,10 +93,13 @@ def reproduce(
     jobs: options.Jobs = None,
     cluster: options.Cluster = None,
 ) -> None:
-    """Rerun a paper, and show our figures beside its own."""
+    """Rerun a paper, and show our figures beside its own.
+
+    PAPER is a name from `windfdi list`.
+    """
     from windfdi._api._studies import reproduction_dict, run_paper
 
-    options.check_outputs([report])
+    check_outputs([report])
     with _workers(jobs, cluster, (paper, runs, seed)) as workers:
         result = run_paper(paper, workers, runs, seed)
     tables = [result.comparison(), *result.tables]
@@ -123,6 +130,8 @@ def _workers(
 
 
 def _print(title: str, remarks: Sequence[str], tables: Sequence["Table"]) -> None:
+    from windfdi.cli._tables import print_table
+
     say("\n".join([title, *remarks]) + "\n")
     for table in tables:
         print_table(table)

@@ -12,6 +12,7 @@ from typer import Option
 
 from windfdi.cli import _options as options
 from windfdi.cli._output import notes
+from windfdi.cli._paths import check_outputs
 from windfdi.core._errors import WindfdiError
 
 Mqtt = Annotated[
@@ -57,7 +58,7 @@ def watch(
     from windfdi.live._watcher import Watcher
 
     source, target = _addresses(mqtt, publish, ca_file)
-    options.check_outputs([state], [model, reading.map])
+    check_outputs([state], [model, reading.map])
     learned, methods = Model.load(model) if model else None, options.chosen_methods(method, option)
     task = Task(source.topic if source else "standard input", learned, methods, false_alarms, reading)
     task.check()
