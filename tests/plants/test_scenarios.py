@@ -75,6 +75,9 @@ def test_stored_dfig_scenario():
         (HEAD + "[parameters]\nradius = 0", "must be positive"),
         (HEAD + "[parameters]\npitch_min = 95", "pitch_min"),
         (HEAD + "[recording]\nstep = 0.015", "multiple of 0.01"),
+        (HEAD + "[recording]\nstep = 1e7", "60,000 s at most"),
+        (HEAD + "Duration = 20", "'duration' and 'Duration' are the same key"),
+        (HEAD + '[wind]\nfile = "~nobody-here/wind.csv"', "there is no file"),
         (HEAD + '[recording]\ncolumns = ["powr"]', "Did you mean 'power'"),
         ('plant = "dfig"\nduration = 1\n[recording]\nstep = 0.001', "waveforms = true"),
         (FAULT.replace("[[faults]]", "[faults]"), "double brackets"),
@@ -99,6 +102,27 @@ def test_a_mistake_gets_one_clear_message(tmp_path, content, message):
 def test_curly_quotes_and_unmarked_utf16_are_read(tmp_path):
     pasted = "plant = “benchmark”\nduration = 10\n".encode("utf-16-le")
     assert load_scenario(written(tmp_path, pasted)).duration == 10
+
+
+@pytest.mark.parametrize(("typed", "name"), [("Benchmark", "benchmark"), ("DFIG_Healthy", "dfig-healthy")])
+def test_a_built_in_name_may_have_any_case(typed, name):
+    assert load_scenario(typed) == load_scenario(name)
+
+
+def test_a_file_comes_before_a_name_that_differs_in_case(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("Farm").write_text(HEAD)
+    assert (load_scenario("Farm").plant, load_scenario("farm").plant) == ("benchmark", "farm")
+
+
+def test_keys_and_names_may_have_any_case_and_labels_keep_theirs(tmp_path):
+    def loaded(base, key, target, turbine):
+        fault = f'target = "{target}"\nkind = "stuck"\nstart = 0\nturbine = "{turbine}"\nlabel = "Iced Up"'
+        return load_scenario(written(tmp_path, f'base = "{base}"\n[[{key}]]\n{fault}'))
+
+    typed = loaded("SCADA", "Faults", "Wind Speed", "t2")
+    assert typed == loaded("scada", "faults", "wind_speed", "T2")
+    assert [fault.label for fault in typed.faults] == ["Iced Up"]
 
 
 def test_an_unknown_name_or_file():
@@ -204,6 +228,10 @@ def test_scaling_moves_each_fault_toward_health():
         "! uniform wind\n 0.0 8.0 0 0\n 10.0 9.0 0 0\n",
         "Power;Time;Wind speed (m/s)\n1;100;8,0\n1;105;\n1;110;9,0\n",
         "Time stamp\tWind speed\r\n2024-01-01 00:00:10\t9\r\n2024-01-01 00:00:00\t8\r\n",
+        "time,wind\n1700000000000,8\n1700000010000,9\n",
+        "time,wind speed\nmin,km/h\n0,28.8\n1,50.4\n",
+        "time,wind speed (ft/s)\n0,26.246719\n10,29.527559\n",
+        "Time [h],Wind speed 10 min mean,Wind speed min\n2024-01-01 00:00:00,8,1\n2024-01-01 00:00:10,9,1\n",
     ],
 )
 def test_measured_wind(tmp_path, content):
@@ -214,7 +242,15 @@ def test_measured_wind(tmp_path, content):
 
 
 @pytest.mark.parametrize(
-    ("content", "message"), [("0,8\n1,calm\n", "line 2"), ("", "two rows or more"), ("0,8\n4,9\n", "covers 4 s")]
+    ("content", "message"),
+    [
+        ("0,8\n1,calm\n", "line 2"),
+        ("", "two rows or more"),
+        ("0,8\n4,9\n", "covers 4 s"),
+        ("time,wind\n0,8,5\n10,9,5\n", "decimal marks"),
+        ("time,wind_direction\n0,30\n10,31\n", "Call it wind_speed"),
+        ("date,wind\n20240101000000,8\n20240101001000,9\n", "no time in seconds"),
+    ],
 )
 def test_a_bad_wind_file(tmp_path, content, message):
     (tmp_path / "wind.csv").write_text(content)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from windfdi.core._errors import WindfdiError, suggest
 from windfdi.core._lazy import load
 from windfdi.core._text import parse_toml
+from windfdi.plants._spelling import plain_name, respelled
 from windfdi.plants._text import read_text
 
 if TYPE_CHECKING:
@@ -33,12 +34,23 @@ def built_in_scenarios() -> dict[str, str]:
 
 def load_scenario(name_or_path: str | os.PathLike[str]) -> "Scenario":
     """A built-in scenario by its name, or the one in a TOML file."""
-    built_in = _built_in_files()
-    path = built_in.get(os.fspath(name_or_path), Path(name_or_path))
-    if not path.suffix and not os.path.isfile(path):
-        raise WindfdiError(f"There is no scenario '{name_or_path}'. {suggest(str(name_or_path), built_in)}")
-    settings = _with_base(_parse(path), path) | {"name": _parse(path).get("name", path.stem)}
-    return build_scenario(settings, str(path), path.parent)
+    path = _find(os.fspath(name_or_path))
+    settings = {"name": path.stem} | _parse(path)
+    return build_scenario(_with_base(settings, path), str(path), path.parent)
+
+
+def _find(name: str) -> Path:
+    """A built-in name comes before a file's, unless it takes another letter case or spacing to match."""
+    built_in = _built_in(name)
+    if built_in and (built_in.stem == name or not os.path.isfile(name)):
+        return built_in
+    if not Path(name).suffix and not os.path.isfile(name):
+        raise WindfdiError(f"There is no scenario '{name}'. {suggest(name, _built_in_files())}")
+    return Path(name)
+
+
+def _built_in(name: str) -> Path | None:
+    return next((path for own, path in _built_in_files().items() if plain_name(own) == plain_name(name)), None)
 
 
 def build_scenario(settings: dict[str, Any], place: str = "scenario", folder: Path = Path()) -> "Scenario":
@@ -63,7 +75,7 @@ def build_scenario(settings: dict[str, Any], place: str = "scenario", folder: Pa
 
 def _parse(path: Path) -> dict[str, Any]:
     try:
-        return parse_toml(read_text(path))
+        return respelled(parse_toml(read_text(path)), str(path))
     except tomllib.TOMLDecodeError as error:
         raise WindfdiError(f"{path}: this is not valid TOML: {error}. Mend that line.") from None
 
@@ -72,10 +84,12 @@ def _with_base(settings: dict[str, Any], path: Path) -> dict[str, Any]:
     """Fill in from the built-in scenario that `base` names. Tables merge key by key; lists are replaced whole."""
     if "base" not in settings:
         return settings
-    name, built_in = str(settings.pop("base")), _built_in_files()
-    if name not in built_in:
-        raise WindfdiError(f"{path}: 'base' must name a built-in scenario, not '{name}'. {suggest(name, built_in)}")
-    merged = _with_base(_parse(built_in[name]), built_in[name]) | {"summary": ""}
+    name = str(settings.pop("base"))
+    base = _built_in(name)
+    if base is None:
+        hint = suggest(name, _built_in_files())
+        raise WindfdiError(f"{path}: 'base' must name a built-in scenario, not '{name}'. {hint}")
+    merged = _with_base(_parse(base), base) | {"summary": ""}
     for key, value in settings.items():
         both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
         merged[key] = merged[key] | value if both_tables else value

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -12,8 +13,8 @@ from windfdi.core._truth import Run
 
 
 def _beside_scenario(name: str, info: ValidationInfo) -> str:
-    path = Path((info.context or {}).get("folder", "")) / Path(name).expanduser()
-    if not path.is_file():
+    path = Path((info.context or {}).get("folder", "")) / os.path.expanduser(name)
+    if not os.path.isfile(path):  # unlike pathlib's, these two raise no error on a name that cannot exist
         raise ValueError(f"there is no file {path}. Give its path from the scenario's folder")
     return str(path.resolve())
 

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from windfdi.plants._simulator import Simulator
 
 MOST_ROWS = 50_000_000  # some 6 GB in memory
+_MOST_SAMPLES_A_ROW = 6_000_000  # they are held together, in over 1 GB
 _ANY_SIGN = {"pitch_min", "anemometer_bias", "shear_exponent", "reactive_power_ref", "converter_reactive_power"}
 _MAY_BE_ZERO = re.compile(
     r"friction|shaft_damping|hysteresis|tower_radius|proportional|local_load|line_|unbalance|harmonic|esr"
@@ -45,9 +46,7 @@ class Actuator(Section):
 
 class Sensors(Section):
     noise: float = Field(default=1, ge=0)  # a factor on every standard deviation
-    deviation: dict[str, Annotated[float, Field(ge=0)]] = Field(
-        default_factory=dict
-    )  # other standard deviations, by signal
+    deviation: dict[str, Annotated[float, Field(ge=0)]] = Field(default_factory=dict)  # other ones, by signal
 
 
 class Logger(Section):
@@ -178,6 +177,9 @@ class TurbineScenario(Scenario):
         samples = step / self.sample_step
         if abs(samples - round(samples)) > 1e-6 * samples:
             raise ValueError(f"'recording' 'step' must be a multiple of {self.sample_step:g} s, not {step:g}")
+        if samples > _MOST_SAMPLES_A_ROW:
+            longest = _MOST_SAMPLES_A_ROW * self.sample_step
+            raise ValueError(f"'recording' 'step' must be {longest:,.0f} s at most, not {step:g}")
         if not 2 <= self.duration / step <= MOST_ROWS:
             raise ValueError(
                 f"{self.duration:g} s in steps of {step:g} s makes {self.duration / step:,.0f} rows, and a run holds"

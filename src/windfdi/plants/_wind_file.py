@@ -3,6 +3,7 @@
 import csv
 import re
 from datetime import UTC, datetime
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +13,13 @@ from windfdi.core._types import Array
 from windfdi.plants._text import read_text
 
 _SPEED_NAME = re.compile(r"wind.?(?:sp|vel|gesch)|wd.?spd|^ws|^wind\b(?!.?dir)|^speed|^v\b", re.IGNORECASE)
-_NOT_THE_MEAN = re.compile(r"(?<![a-z])(?:std|sd|min|max)|deviation|gust", re.IGNORECASE)
+_NOT_THE_MEAN = re.compile(r"(?<![a-z])(?:std|sd|(?<!10)(?<!10.)min|max)|deviation|gust", re.IGNORECASE)
+_DIRECTION_NAME = re.compile(r"dir(?:ection)?\b|richtung", re.IGNORECASE)
 _TIME_NAME = re.compile(r"time|date|zeit|datum|^t\b", re.IGNORECASE)
-_SPEED_UNITS = {r"km\W?h|kph": 1 / 3.6, r"mph": 0.44704, r"knots?|\bk[nt]s?\b": 1852 / 3600}
+_SPEED_UNITS = {r"km\W?h|kph": 1 / 3.6, r"mph": 0.44704, r"knots?|\bk[nt]s?\b": 1852 / 3600, r"ft\W?s": 0.3048}
 _TIME_UNITS = {"ms": 1e-3, "min|minutes": 60.0, "h|hours": 3600.0}
 _VALUE = re.compile(r"[-+.]?\d[\d\s.,:/TZeE+-]*$")
+_NUMBER = re.compile(r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?$")
 _GAPS = {"", "-", "na", "n/a", "#n/a", "#nv", "null"}
 _FILL_VALUES = (-9999, -999, -99, 999, 9999)
 
@@ -31,31 +34,48 @@ def read_wind(path: Path) -> tuple[Array, Array]:
     """
     rows = _rows(path)
     start = next((n for n, (_, cells) in enumerate(rows) if any(map(_VALUE.match, cells))), len(rows))
-    header = [
-        " ".join(cells[n] for _, cells in rows[:start] if n < len(cells) > 1) for n in range(_width(rows[:start]))
-    ]
+    header = _header(rows[:start])
     time_columns, speed_column = _columns(header, path)
-    points = []
-    for number, cells in rows[start:]:
-        try:
-            speed = "nan" if cells[speed_column].lower() in _GAPS else cells[speed_column].replace(",", ".")
-            points.append((_seconds(" ".join(cells[column] for column in time_columns)), float(speed)))
-        except (ValueError, IndexError) as error:
-            raise WindfdiError(
-                f"{path}, line {number}: a wind file needs a time (seconds or ISO 8601) and a speed (m/s) in each row."
-            ) from error
-    known = np.array([point for point in points if np.isfinite(point).all()]).reshape(-1, 2)
-    known = known[~np.isin(known[:, 1], _FILL_VALUES)]
+    points = np.array([_point(row, time_columns, speed_column, len(header), path) for row in rows[start:]])
+    known = points.reshape(-1, 2)
+    known = known[np.isfinite(known).all(axis=1) & ~np.isin(known[:, 1], _FILL_VALUES)]
     times, first = np.unique(known[:, 0], return_index=True)
-    speeds = known[first, 1]
-    if header:
-        times = times * _factor(header[time_columns[0]], {rf"[(\[_](?:{unit})\b": f for unit, f in _TIME_UNITS.items()})
-        speeds = speeds * _factor(header[speed_column], _SPEED_UNITS)
+    speeds = known[first, 1] * _factor(header[speed_column] if header else "", _SPEED_UNITS)
     if len(times) < 2 or speeds.min() < 0 or speeds.max() > 70:
         raise WindfdiError(f"{path}: a wind file needs two rows or more, with speeds from 0 to 70 m/s.")
     if len(times) <= len(known) / 2:
         raise WindfdiError(f"{path}: most of its times come twice or more. Keep the rows of one turbine.")
+    if len(time_columns) == 1 and _NUMBER.match(rows[start][1][time_columns[0]]):  # a date has no unit
+        times = times * _time_unit(header[time_columns[0]] if header else "", times[0], path)
     return times - times[0], speeds
+
+
+def _point(row: Row, time_columns: list[int], speed_column: int, named: int, path: Path) -> tuple[float, float]:
+    """A row's time and speed, in the file's units. The header has `named` columns."""
+    number, cells = row
+    if 0 < named < len(cells) and all(cell.isdigit() for cell in cells[speed_column : speed_column + 2]):
+        raise WindfdiError(
+            f"{path}, line {number}: it has more cells than the header. If commas are decimal marks, put semicolons"
+            " between the cells; else name every column."
+        )
+    try:
+        speed = "nan" if cells[speed_column].lower() in _GAPS else cells[speed_column].replace(",", ".")
+        return _seconds(" ".join(cells[column] for column in time_columns)), float(speed)
+    except (ValueError, IndexError) as error:
+        raise WindfdiError(
+            f"{path}, line {number}: a wind file needs a time (seconds or ISO 8601) and a speed (m/s) in each row."
+        ) from error
+
+
+def _time_unit(name: str, first: float, path: Path) -> float:
+    """Seconds in one unit of a column of numbers."""
+    if 1e12 <= first < 1e13:  # milliseconds since 1970, from 2001 on
+        return 1e-3
+    if first >= 1e11:
+        raise WindfdiError(
+            f"{path}: {first:.0f} is no time in seconds. Write seconds, or dates as 2024-01-31 12:00:00."
+        )
+    return _factor(name, {rf"(?:[(\[_]|(?<!\d) )(?:{unit})\b": factor for unit, factor in _TIME_UNITS.items()})
 
 
 def _rows(path: Path) -> list[Row]:
@@ -75,14 +95,16 @@ def _rows(path: Path) -> list[Row]:
         raise WindfdiError(f"{path}: this is not a table. A wind file has a time and a speed on each line.") from error
 
 
-def _width(rows: list[Row]) -> int:
-    return max((len(cells) for _, cells in rows if len(cells) > 1), default=0)
+def _header(rows: list[Row]) -> list[str]:
+    """Each column's name and unit, joined. A row of one cell is a title."""
+    names = [cells for _, cells in rows if len(cells) > 1]
+    return [" ".join(column) for column in zip_longest(*names, fillvalue="")]
 
 
 def _columns(header: list[str], path: Path) -> tuple[list[int], int]:
     """The time's column, or the date's and the time's, and the speed's."""
     speeds = [n for n, name in enumerate(header) if _SPEED_NAME.search(name.strip()) and not _NOT_THE_MEAN.search(name)]
-    if not speeds and len(header) > 2:
+    if not speeds and (len(header) > 2 or any(map(_DIRECTION_NAME.search, header))):
         raise WindfdiError(f"{path}: no column is named as the wind's speed. Call it wind_speed.")
     times = [n for n, name in enumerate(header) if _TIME_NAME.search(name.strip()) and n not in speeds]
     split = len(times) > 1 and header[times[0]].strip().lower() in ("date", "datum")
