@@ -13,7 +13,7 @@ from windfdi.core._signals import COMPASS, UNITS
 from windfdi.core._truth import Run, TrueFault
 from windfdi.core._types import Array
 from windfdi.plants._scada_farm import DAY, PARTS, STEP, simulate
-from windfdi.plants._scenario import Fault, Scenario
+from windfdi.plants._scenario import Fault, Scenario, check_faults
 
 START = datetime(2025, 1, 1, tzinfo=UTC).timestamp()
 MOST_ROWS = 20_000_000
@@ -117,12 +117,10 @@ class ScadaScenario(Scenario):
                 f"a run lasts at least a day ({DAY:.0f} s) and holds at most {MOST_ROWS:,} rows, one for each turbine"
                 " every 600 s. Change 'duration' or 'turbines'"
             )
-        for number, fault in enumerate(self.faults, 1):
-            if mistake := self._objection(fault):
-                raise ValueError(f"'faults' no. {number}: {mistake}")
+        check_faults(self.faults, self._mistake_in)
         return self
 
-    def _objection(self, fault: Fault) -> str | None:
+    def _mistake_in(self, fault: Fault) -> str | None:
         if fault.target not in _KINDS:
             return f"there is no target '{fault.target}'. {suggest(fault.target, _KINDS)}"
         kind = _KINDS[fault.target].get(fault.kind)

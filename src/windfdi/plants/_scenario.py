@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, model_validator
@@ -43,6 +44,16 @@ class Fault(Section):
         if self.end is not None and self.end <= self.start:
             raise ValueError(f"it ends at {self.end:g} s and starts at {self.start:g} s. Put 'end' after 'start'")
         return self
+
+
+AnyFault = TypeVar("AnyFault", bound=Fault)
+
+
+def check_faults(faults: Iterable[AnyFault], mistake_in: Callable[[AnyFault], str | None]) -> None:
+    """Raise the first mistake, with the fault's number in the file."""
+    for number, fault in enumerate(faults, 1):
+        if mistake := mistake_in(fault):
+            raise ValueError(f"'faults' no. {number}: {mistake}")
 
 
 class Scenario(Section):

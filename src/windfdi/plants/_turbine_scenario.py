@@ -22,7 +22,7 @@ from windfdi.plants._faults import (
     shifted,
     unit_of,
 )
-from windfdi.plants._scenario import FileName, Scenario, Section
+from windfdi.plants._scenario import FileName, Scenario, Section, check_faults
 from windfdi.plants._wind import Wind
 
 if TYPE_CHECKING:
@@ -146,9 +146,7 @@ class TurbineScenario(Scenario):
         self._check_parameters()
         self._check_wind()
         self._check_recording()
-        for number, fault in enumerate(self.faults, 1):
-            if mistake := mistake_in(fault, self.kinds, self.duration):
-                raise ValueError(f"'faults' no. {number}: {mistake}")
+        check_faults(self.faults, lambda fault: mistake_in(fault, self.kinds, self.duration))
         return self
 
     def _check_parameters(self) -> None:

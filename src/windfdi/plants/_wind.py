@@ -10,7 +10,7 @@ from windfdi.core._turbines import Turbine
 from windfdi.core._types import Array
 from windfdi.plants._kernels import kernel
 from windfdi.plants._scenario import FileName, Section
-from windfdi.plants._wind_file import read_wind
+from windfdi.plants._wind_file import STRONGEST, read_wind
 
 CALMEST = 0.1  # m/s; a tip-speed ratio needs some wind
 AZIMUTHS = 3600  # steps round the rotor: the tower's shadow is about 100 of them wide
@@ -21,6 +21,12 @@ def _as_profile(value: Any) -> Any:
 
 
 Profile = Annotated[tuple[tuple[float, float], ...], BeforeValidator(_as_profile), Field(min_length=1)]
+
+
+def check_profile(key: str, profile: Profile, lowest: float, highest: float) -> None:
+    times, values = np.array(profile).T
+    if np.any(np.diff(times) <= 0) or values.min() < lowest or values.max() > highest:
+        raise ValueError(f"'{key}' needs rising times, and values from {lowest:g} to {highest:g}")
 
 
 class Wind(Section):
@@ -34,9 +40,7 @@ class Wind(Section):
 
     @model_validator(mode="after")
     def _check_profile(self) -> Self:
-        times, speeds = np.array(self.mean).T
-        if np.any(np.diff(times) <= 0) or np.any((speeds < 0) | (speeds > 70)):
-            raise ValueError("'mean' needs rising times, and speeds from 0 to 70 m/s")
+        check_profile("mean", self.mean, 0, STRONGEST)
         return self
 
     @property

@@ -12,6 +12,7 @@ from windfdi.core._errors import WindfdiError
 from windfdi.core._types import Array
 from windfdi.plants._text import read_text
 
+STRONGEST = 70  # m/s
 _SPEED_NAME = re.compile(r"wind.?(?:sp|vel|gesch)|wd.?spd|^ws|^wind\b(?!.?dir)|^speed|^v\b", re.IGNORECASE)
 _NOT_THE_MEAN = re.compile(r"(?<![a-z])(?:std|sd|(?<!10)(?<!10.)min|max)|deviation|gust", re.IGNORECASE)
 _DIRECTION_NAME = re.compile(r"dir(?:ection)?\b|richtung", re.IGNORECASE)
@@ -41,8 +42,8 @@ def read_wind(path: Path) -> tuple[Array, Array]:
     known = known[np.isfinite(known).all(axis=1) & ~np.isin(known[:, 1], _FILL_VALUES)]
     times, first = np.unique(known[:, 0], return_index=True)
     speeds = known[first, 1] * _factor(header[speed_column] if header else "", _SPEED_UNITS)
-    if len(times) < 2 or speeds.min() < 0 or speeds.max() > 70:
-        raise WindfdiError(f"{path}: a wind file needs two rows or more, with speeds from 0 to 70 m/s.")
+    if len(times) < 2 or speeds.min() < 0 or speeds.max() > STRONGEST:
+        raise WindfdiError(f"{path}: a wind file needs two rows or more, with speeds from 0 to {STRONGEST} m/s.")
     if len(times) <= len(known) / 2:
         raise WindfdiError(f"{path}: most of its times come twice or more. Keep the rows of one turbine.")
     if len(time_columns) == 1 and _NUMBER.match(rows[start][1][time_columns[0]]):  # a date has no unit

@@ -13,9 +13,9 @@ from windfdi.core._turbines import load_turbine, sensor_noise
 from windfdi.plants._effects import Change, Effect, schedule
 from windfdi.plants._farm import _loop as loop
 from windfdi.plants._farm._curves import steady_curves
-from windfdi.plants._farm._site import FIELD_STEP, FarmWind, Site, check_profile
-from windfdi.plants._scenario import Fault, Scenario
-from windfdi.plants._wind import Profile
+from windfdi.plants._farm._site import FIELD_STEP, FarmWind, Site
+from windfdi.plants._scenario import Fault, Scenario, check_faults
+from windfdi.plants._wind import Profile, check_profile
 
 MOST_ROWS = 200_000_000  # some 5 GB in memory
 _SPREAD = np.array([0.2, 0.3, 0.5]) / 3  # air density, inertia, power coefficient: table 10 as three-sigma bounds
@@ -135,9 +135,7 @@ class FarmScenario(Scenario):
                 f"a run lasts at least 1 s and holds at most {MOST_ROWS:,} rows, but this one has {rows:,.0f} in"
                 f" {self.duration:g} s. Change 'duration', or 'rows' and 'columns' under [layout]"
             )
-        for number, fault in enumerate(self.faults, 1):
-            if mistake := self._mistake_in(fault):
-                raise ValueError(f"'faults' no. {number}: {mistake}")
+        check_faults(self.faults, self._mistake_in)
         return self
 
     def _mistake_in(self, fault: Fault) -> str | None:

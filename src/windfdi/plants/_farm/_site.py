@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from windfdi.core._types import Array
 from windfdi.plants._scenario import Section
-from windfdi.plants._wind import CALMEST, Profile
+from windfdi.plants._wind import CALMEST, STRONGEST, Profile, check_profile
 
 FIELD_STEP = 0.25  # s; the mean wind and the gusts are straight lines between such points
 _SLOWEST_TRAVEL = 2.0  # m/s
@@ -44,7 +44,7 @@ class FarmWind(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        check_profile("mean", self.mean, 0, 70)
+        check_profile("mean", self.mean, 0, STRONGEST)
         return self
 
     def field(self, distances: Array, duration: float, random: np.random.Generator) -> Array:
@@ -61,9 +61,3 @@ class FarmWind(Section):
         at_mast = np.maximum(mean + self.gusts * gusts, CALMEST)
         travelled = np.cumsum(np.maximum(mean, _SLOWEST_TRAVEL)) * FIELD_STEP
         return np.array([np.interp(travelled[-first:] - distance, travelled, at_mast) for distance in distances])
-
-
-def check_profile(key: str, profile: tuple[tuple[float, float], ...], lowest: float, highest: float) -> None:
-    times, values = np.array(profile).T
-    if np.any(np.diff(times) <= 0) or values.min() < lowest or values.max() > highest:
-        raise ValueError(f"'{key}' needs rising times, and values from {lowest:g} to {highest:g}")
