@@ -1,12 +1,13 @@
 """The figures of docs/farm.md, and the La Haute Borne comparison in docs/papers/simani2017.md.
 
-python benchmarks/farm.py [study] [speed] [predictors] [--runs N] [--seed N] [--ramp SECONDS] [--jobs N]
+python benchmarks/farm.py [study] [other] [speed] [predictors] [--runs N] [--seed N] [--ramp SECONDS] [--jobs N]
 
 `predictors` needs WINDFDI_DATA.
 """
 
 import argparse
 import os
+import runpy
 import time
 from collections.abc import Callable
 from functools import partial
@@ -57,6 +58,20 @@ def print_study(seeds: range, ramp: float, workers: Workers) -> None:
             print(f"  seed {seed}: missed {fault.component} of turbine {fault.turbine} at {fault.start:.0f} s")
         for own in marks.false_findings:
             print(f"  seed {seed}: false {own.component} of turbine {own.turbine} at {own.detected} s, by {own.method}")
+
+
+def print_other(seeds: range) -> None:
+    """Healthy runs of the tests' second simulator, whose wind goes from 15 to 23 m/s and back in five minutes."""
+    simulate = runpy.run_path(str(Path(__file__).parents[1] / "tests" / "farm" / "other_farm.py"))["simulate"]
+    troubled = 0
+    for seed in seeds:
+        gust, delay = ("smooth", "rough", "waves")[seed % 3], ("fixed", "by mean")[seed // 2 % 2]
+        recording = simulate(seed, diagonal=bool(seed % 2), gust=gust, delay=delay).recording
+        findings = run(recording, None, ["fast-fleet"]).findings
+        troubled += bool(findings)
+        for own in findings:
+            print(f"  seed {seed}: false {own.component} of turbine {own.turbine} from {own.detected} s to {own.end}")
+    print(f"Runs with a false finding: {troubled} of {len(seeds)}")
 
 
 def timed(work: Callable[[], Any]) -> tuple[Any, float]:
@@ -129,6 +144,8 @@ def main() -> None:
     options = parser.parse_args()
     if "study" in options.parts:
         print_study(range(options.seed, options.seed + options.runs), options.ramp, Workers(jobs=options.jobs))
+    if "other" in options.parts:
+        print_other(range(options.seed, options.seed + options.runs))
     if "speed" in options.parts:
         print_speed()
     if "predictors" in options.parts:

@@ -28,5 +28,5 @@ class Panel:
             for column, track in self._tracks.items():
                 rows = slice(None) if self._aligned else np.searchsorted(self.time, track.time)
                 by_turbine[column, rows] = track[name]
-            self._signals[name] = np.ascontiguousarray(by_turbine.T)
+            self._signals[name] = by_turbine.T  # a view: for a large farm, a copy costs more than the diagnosis
         return self._signals[name]

@@ -67,7 +67,7 @@ def summarise(state: Tree, panel: Panel, step: float, frequency: float) -> tuple
     turn = 2 * np.pi * frequency
     # Differences shrink a sine by this factor. Sampled too slowly, it cannot be told from its aliases.
     shrink = 2 * math.sin(turn * step / 2) if shows_ripple(step, frequency) else np.nan
-    signals = tuple(panel[name] for name in SIGNALS)
+    signals = tuple(np.ascontiguousarray(panel[name].T) for name in SIGNALS)
     _accumulate(signals, turn * elapsed, closes, adjacent, shrink, state["sums"], state["steps"], blocks)
     if len(panel):
         state["open"], state["latest"] = int(numbers[-1]), float(panel.time[-1])
@@ -82,29 +82,28 @@ def shows_ripple(step: float, frequency: float) -> bool:
 def _accumulate(
     signals: tuple[Array, ...], phase: Array, closes: Any, adjacent: Any, shrink: float, sums: Any, steps: Any, out: Any
 ) -> None:
+    """Each signal has shape (turbines, rows), so that a large farm too is read in the order of its memory."""
     power, reference, pitch, speed, wind = signals
-    closed = 0
-    for row in range(len(phase)):
-        if closes[row]:
-            for turbine in range(len(steps)):
-                _close(sums[turbine], steps[turbine], shrink, out[closed, turbine])
-            closed += 1
-        if not adjacent[row]:
-            for turbine in range(len(steps)):
-                for signal in range(sums.shape[1]):
-                    sums[turbine, signal].last = np.nan
-        cosine, sine = math.cos(phase[row]), math.sin(phase[row])
-        for turbine in range(len(steps)):
-            seen = steps[turbine]
-            _watch_power(seen, sums[turbine, POWER].last, power[row, turbine], cosine, sine)
-            moved = abs(reference[row, turbine] - sums[turbine, REFERENCE].last)
+    cosines, sines = np.cos(phase), np.sin(phase)
+    for turbine in range(len(steps)):
+        own, seen, closed = sums[turbine], steps[turbine], 0
+        for row in range(len(phase)):
+            if closes[row]:
+                _close(own, seen, shrink, out[closed, turbine])
+                closed += 1
+            if not adjacent[row]:
+                for signal in range(len(own)):
+                    own[signal].last = np.nan
+            cosine, sine = cosines[row], sines[row]
+            _watch_power(seen, own[POWER].last, power[turbine, row], cosine, sine)
+            moved = abs(reference[turbine, row] - own[REFERENCE].last)
             if moved > seen.reference_step:
                 seen.reference_step = moved
-            _add(sums[turbine, POWER], power[row, turbine], cosine, sine)
-            _add(sums[turbine, REFERENCE], reference[row, turbine], cosine, sine)
-            _add(sums[turbine, PITCH], pitch[row, turbine], cosine, sine)
-            _add(sums[turbine, SPEED], speed[row, turbine], cosine, sine)
-            _add(sums[turbine, WIND], wind[row, turbine], cosine, sine)
+            _add(own[POWER], power[turbine, row], cosine, sine)
+            _add(own[REFERENCE], reference[turbine, row], cosine, sine)
+            _add(own[PITCH], pitch[turbine, row], cosine, sine)
+            _add(own[SPEED], speed[turbine, row], cosine, sine)
+            _add(own[WIND], wind[turbine, row], cosine, sine)
 
 
 @_compiled.step
