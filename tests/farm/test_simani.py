@@ -3,11 +3,17 @@ import pytest
 from farm.other_farm import simulate
 
 import windfdi
-from windfdi.core._errors import NotEnoughDataError
+from windfdi.core._errors import NotEnoughDataError, WindfdiError
+from windfdi.core._recording import Layout
 from windfdi.core._truth import TrueFault
 from windfdi.evaluation._scoring import score
 from windfdi.evaluation._workers import Workers
+from windfdi.methods._farm._base import MISALIGNMENT
+from windfdi.methods._farm._gaps import blank
+from windfdi.methods._farm._paper import healthy_band
 from windfdi.papers import _simani2017 as paper
+from windfdi.pipeline._plan import make_plan
+from windfdi.pipeline._resolve import resolve
 from windfdi.pipeline._run import run, traces_of
 from windfdi.plants._catalogue import load_scenario
 from windfdi.residuals._adaptive_filter import estimate_fault, start_filters
@@ -51,6 +57,40 @@ def test_without_a_model_it_says_so(faulty):
     assert [finding.component for finding in outcome.findings] == ["drive_train", "pitch", "rotor"]
     table = outcome.accounts[0].tables[0]
     assert dict(zip(table.columns, table.rows[0], strict=True))["generator_speed"] == pytest.approx(1 / 3, abs=0.02)
+
+
+def test_narx_expects_no_debris_where_turbulence_hides_it():
+    light = simulate(13, wind=((0, 5), (1500, 7)), shape=(1, 4)).recording
+    mean, deviation = windfdi.fit(light, methods=["narx"])._parts["narx"].learned[None]["lesson"]["rotor"]["band"]
+    assert abs(mean) < 0.03 / 50 and deviation < 0.03 / 12
+
+
+def test_one_instance_serves_fast_and_slow_data_at_once():
+    method, layouts = resolve("fuzzy"), [Layout(("power", "wind_speed"), step, ("1", "2")) for step in (0.01, 600)]
+    plans = [make_plan(layout, None, [method]) for layout in layouts]
+    assert [plan.methods["fuzzy"].sees_farm for plan in plans] == [True, False]
+
+
+def test_a_loss_that_ended_before_there_was_a_twin_is_not_found_later():
+    recording = simulate(15, **FARM).recording
+    track = recording.tracks["2"]  # it begins with a step, which the tracker sees, and fades, which it does not
+    track["power"][:] *= np.where(track.time < 30, 1, np.interp(track.time, (40, 80), (0.97, 1)))
+    assert run(recording, None, ["cusum"]).findings == []
+
+
+def test_the_band_is_of_the_blocks_that_had_a_twin():
+    gaps, estimates = blank(72 + 400, 1), np.r_[np.tile([1.0, 3.0], 100), np.zeros(200)][:, None]
+    gaps.values["pitch"][:272] = 0
+    assert healthy_band([estimates], [gaps], MISALIGNMENT) == [2, 1]
+
+
+@pytest.mark.parametrize(
+    ("method", "option", "value"),
+    [("fuzzy", "clusters", 2.5), ("narx", "delays", 12), ("nlga", "delta", "high"), ("fast-fleet", "frequency", 0)],
+)
+def test_a_bad_option_is_named(method, option, value):
+    with pytest.raises(WindfdiError, match=f"`{option}` must be"):
+        resolve(method, {option: value})
 
 
 def test_too_little_data(healthy):
@@ -107,7 +147,8 @@ def test_a_change_of_wind_alone_moves_no_nlga_estimate():
     for name, health, fault in (("rotor", 0, 3), ("pitch", 0, 0.3), ("drive_train", 1, 1.3)):
         for turbine in "123":
             estimate = traces[turbine, f"{name} estimate"]
-            assert np.abs(estimate.values[estimate.time > 600] - health).max() < fault / 3
+            errors = np.abs(estimate.values[estimate.time > 600] - health)
+            assert np.isfinite(errors).mean() > 0.9 and np.nanmax(errors) < fault / 3
 
 
 def test_sensitivity_does_not_depend_on_units():

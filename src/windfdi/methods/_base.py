@@ -47,6 +47,10 @@ class Method:
     tracing: bool = False
     _record_trace: Callable[..., None]
 
+    def _suited_to(self, layout: Layout) -> Method:
+        """The method as it will run on such data: itself, or a changed copy."""
+        return self
+
     def cannot_run(self, layout: Layout) -> str | None:
         """Why this data does not suit the method, such as 'needs power', or None if it does."""
         missing = [point for point in self.needs if not layout.sensors_of(point)]

@@ -20,9 +20,6 @@ class Cusum(PaperMethod):
 
     name = "cusum"
 
-    def __init__(self, delta: float | None = None) -> None:
-        self.delta = delta
-
     def new_memory(self, turbines: int) -> Tree:
         return {fault.component: np.zeros((2, turbines)) for fault in FAULTS}
 

@@ -12,7 +12,7 @@ from windfdi.core._panel import Panel
 from windfdi.core._recording import Recording
 from windfdi.core._types import Tree
 from windfdi.decisions._growth import start_growth, watch_growth
-from windfdi.methods._farm._base import DEBRIS, MISALIGNMENT, WEAR, FarmMethod
+from windfdi.methods._farm._base import DEBRIS, MISALIGNMENT, WEAR, FarmMethod, positive
 from windfdi.residuals._farm._blocks import block_length
 from windfdi.residuals._farm._filter import BIAS, LOSS
 from windfdi.residuals._farm._survey import rest_pitch, survey
@@ -33,8 +33,8 @@ class FastFleet(FarmMethod):
     name = "fast-fleet"
 
     def __init__(self, frequency: float = 10.0, rated_power: float = 4.8e6) -> None:
-        self.frequency = frequency
-        self.rated_power = rated_power
+        self.frequency = positive("frequency", frequency)
+        self.rated_power = positive("rated_power", rated_power)
 
     def fit(self, recordings: Sequence[Recording]) -> Tree:
         # Wakes and curves change with the wind's direction and the air's density, so each recording teaches its own.

@@ -1,7 +1,10 @@
 """Takagi–Sugeno fault estimators (Simani et al. 2017, section 3.3)."""
 
+from windfdi.methods._farm._base import whole
 from windfdi.methods._farm._estimators import Estimator
 from windfdi.residuals._takagi_sugeno import TakagiSugeno
+
+_MOST_CLUSTERS = 1000
 
 
 class Fuzzy(Estimator):
@@ -16,10 +19,8 @@ class Fuzzy(Estimator):
     name = "fuzzy"
 
     def __init__(self, clusters: int = 5, delays: int = 3, delta: float | None = None) -> None:
-        self.clusters = clusters
-        self.delays = delays
-        self.delta = delta
-        self._check_settings(clusters=clusters)
+        super().__init__(delays, delta)
+        self.clusters = whole("clusters", clusters, 1, _MOST_CLUSTERS)
 
     def model(self, exact: int) -> TakagiSugeno:
         return TakagiSugeno(self.clusters, exact, self.seed)

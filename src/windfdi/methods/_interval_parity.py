@@ -31,9 +31,6 @@ class IntervalParity(PaperMethod):
 
     name = "interval-parity"
 
-    def __init__(self, delta: float | None = None) -> None:
-        self.delta = delta
-
     def learn(self, runs: Sequence[Gaps]) -> Tree:
         sensitivity = sensitivities(max(runs, key=lambda run: run.values["power"].size))
         return {"sensitivity": sensitivity, "signatures": {f.component: selected(sensitivity, f) for f in FAULTS}}

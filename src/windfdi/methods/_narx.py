@@ -1,7 +1,10 @@
 """NARX networks as fault estimators (Simani et al. 2017, section 3.4)."""
 
+from windfdi.methods._farm._base import whole
 from windfdi.methods._farm._estimators import Estimator
 from windfdi.residuals._perceptron import Perceptron
+
+_MOST_NEURONS = 500  # a step of training takes memory and time by the square of their number
 
 
 class Narx(Estimator):
@@ -16,10 +19,8 @@ class Narx(Estimator):
     name = "narx"
 
     def __init__(self, neurons: int = 16, delays: int = 5, delta: float | None = None) -> None:
-        self.neurons = neurons
-        self.delays = delays
-        self.delta = delta
-        self._check_settings(neurons=neurons)
+        super().__init__(delays, delta)
+        self.neurons = whole("neurons", neurons, 1, _MOST_NEURONS)
 
     def model(self, exact: int) -> Perceptron:
         return Perceptron(self.neurons, self.seed)

@@ -26,9 +26,6 @@ class Nlga(PaperMethod):
 
     name = "nlga"
 
-    def __init__(self, delta: float | None = None) -> None:
-        self.delta = delta
-
     def new_memory(self, turbines: int) -> Tree:
         return {fault.component: start_filters(turbines) for fault in FAULTS}
 
@@ -36,7 +33,7 @@ class Nlga(PaperMethod):
         def estimates(fault: FarmFault) -> list[Array]:
             return [_estimate(self.new_memory(run.values["power"].shape[1]), run, fault) for run in runs]
 
-        return {fault.component: {"band": healthy_band(estimates(fault))} for fault in FAULTS}
+        return {fault.component: {"band": healthy_band(estimates(fault), runs, fault)} for fault in FAULTS}
 
     def judge(self, lesson: Tree, memory: Tree, gaps: Gaps, fault: FarmFault) -> Judgement:
         return outside_band(_estimate(memory, gaps, fault), lesson[fault.component]["band"], fault)

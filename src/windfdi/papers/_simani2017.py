@@ -12,6 +12,7 @@ from windfdi.core._exhibits import Line, Plot, Table
 from windfdi.core._recording import Recording
 from windfdi.core._truth import Run, TrueFault
 from windfdi.core._types import Array
+from windfdi.core._wording import count_text
 from windfdi.evaluation._reproduction import Reproduction, Row
 from windfdi.evaluation._scoring import score
 from windfdi.evaluation._workers import Workers
@@ -76,8 +77,8 @@ def reproduce(workers: Workers, *, runs: int | None = None, seed: int = 0) -> Re
     results = workers.map(partial(_try_all, models), range(seed, seed + runs), "Runs")
     trials = {method: [result[method] for result in results] for method in methods}
     notes = [
-        f"{runs} runs from seed {seed}, against the paper's 10,000, with the spread of its table 10 and both wind "
-        f"directions. That is {2 * runs} faults of each kind, so a rate is known to about 1/{2 * runs} at best.",
+        f"{count_text(runs, 'run')} from seed {seed}, against the paper's 10,000, with the spread of its table 10 and "
+        f"both wind directions. That is {2 * runs} faults of each kind, so a rate is known to 1/{2 * runs} at best.",
         f"Faults fall on random turbines at random times. Each method was fitted on {min(TRAINING_RUNS, runs)} other, "
         "healthy runs. The farm is a reconstruction, since the paper's is not public.",
     ]
@@ -140,9 +141,9 @@ def tally_at(delta: float, statistics: dict[str, Array], truth: Sequence[TrueFau
 
 
 def _rmse(fault: FarmFault, estimates: dict[str, Array], simulated: Run) -> float:
-    """The estimate on turbines that stayed healthy, in per cent of the signal that the fault acts on."""
+    """The estimate on healthy turbines while they had a twin, in per cent of the signal that the fault acts on."""
     healthy = [turbine for turbine in estimates if all(true.turbine != turbine for true in simulated.truth)]
-    error = np.sqrt(np.mean([(estimates[turbine][1] - fault.healthy) ** 2 for turbine in healthy])) / fault.scale
+    error = np.sqrt(np.nanmean([(estimates[name][1] - fault.healthy) ** 2 for name in healthy])) / fault.scale
     if fault.component == "pitch":
         error /= np.sqrt(np.mean([simulated.recording.tracks[turbine]["pitch"][::100] ** 2 for turbine in healthy]))
     return float(100 * error * (_SPEED_RIPPLE if fault.component == "drive_train" else 1))

@@ -79,7 +79,7 @@ def make_plan(
     running, left_out = {}, {}
     specs = methods or _implied_methods(model)
     for spec in specs:
-        method = _with_stored_options(spec, model)
+        method = _with_stored_options(spec, model)._suited_to(layout)
         reason = method.cannot_run(layout)
         if reason and methods and isinstance(spec, str) and spec in _STAND_INS:
             stand_in = _with_stored_options(_STAND_INS[spec], model)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,6 +35,20 @@ WEAR = FarmFault("drive_train", "vibration", "×", 1.0, 1.0, ("generator_speed",
 FAULTS = (DEBRIS, MISALIGNMENT, WEAR)
 SLOWEST_STEP = 2.0  # s
 REJOIN = 30.0  # s; an alarm that returns this soon is the same fault
+
+
+def positive(name: str, value: float) -> float:
+    """A setting that must be a number above zero."""
+    if not (isinstance(value, Real) and 0 < value < math.inf):
+        raise ValueError(f"`{name}` must be a number above zero, not {value!r}")
+    return value
+
+
+def whole(name: str, value: int, least: int, most: int) -> int:
+    """A setting that must be a count."""
+    if not (isinstance(value, Integral) and least <= value <= most):
+        raise ValueError(f"`{name}` must be a whole number from {least} to {most}, not {value!r}")
+    return value
 
 
 class FarmMethod(Method):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,25 +13,27 @@ from windfdi.core._exhibits import Table
 from windfdi.core._recording import Layout, Recording
 from windfdi.core._types import Array, Tree
 from windfdi.methods._base import Method
-from windfdi.methods._farm._base import DEBRIS, FAULTS, MISALIGNMENT, SLOWEST_STEP, WEAR, FarmFault
+from windfdi.methods._farm._base import DEBRIS, FAULTS, MISALIGNMENT, SLOWEST_STEP, WEAR, FarmFault, positive, whole
 from windfdi.methods._farm._gaps import (
     BENCHMARK_SIZES,
     CONDITIONS,
-    MAIN_SIGNAL,
     Gaps,
     moving_mean,
     selected,
     sensitivities,
     with_fault,
 )
-from windfdi.methods._farm._paper import HISTORY, Judgement, PaperMethod, healthy_band, outside_band
+from windfdi.methods._farm._paper import HISTORY, Judgement, PaperMethod, compared_blocks, healthy_band, outside_band
 from windfdi.methods._normal_behaviour import NormalBehaviour
 from windfdi.methods._scada._models import Regressor
 
 # An estimator's samples are means that together span so many blocks. A few raw samples hold too little to see in.
 _SPAN = {DEBRIS: 72, MISALIGNMENT: 24, WEAR: 12}
 _MOST_DELAYS = 11
-_PULSE = 250  # blocks for which a fault that is written into the training data lasts
+# Faults are written into the training data as long and as rare as in table 5. An estimator that was taught on common
+# faults expects one, and reads every dip in turbulence as its onset.
+_PULSE, _FAULTY_SHARE = 100, 200 / 4400  # blocks, and a share of the time
+_FEWEST_EXAMPLES = 150_000  # blocks × turbines, for some 70 pulses. Short data is used again, with other pulses.
 _FEWEST_ROWS, _MOST_ROWS = 100, 20_000
 
 
@@ -37,7 +41,8 @@ class _Bank(PaperMethod):
     """One estimator for each kind of fault, which all the turbines share."""
 
     def __init__(self, owner: Estimator) -> None:
-        self._owner, self.delta = owner, owner.delta
+        super().__init__(owner.delta)
+        self._owner = owner
 
     def _inputs(self, gaps: Gaps, names: Sequence[str], fault: FarmFault) -> Array:
         """The regressor (11) or (24), with shape (blocks × turbines, inputs). The conditions come last."""
@@ -57,20 +62,23 @@ class _Bank(PaperMethod):
     def learn(self, runs: Sequence[Gaps]) -> Tree:
         random = np.random.default_rng(self.seed)
         lesson: Tree = {"sensitivity": sensitivities(max(runs, key=lambda run: run.values["power"].size))}
-        examples = [_with_faults(run, random) for run in runs]
+        size = sum(run.values["power"].size for run in runs)
+        copies = math.ceil(_FEWEST_EXAMPLES / size)
+        examples = [_with_faults(run, random) for run in runs for _ in range(copies)]
+        stride = max(copies * size // _MOST_ROWS, 1)
         for fault in FAULTS:
             names = selected(lesson["sensitivity"], fault)
-            stride = max(sum(run.values["power"].size for run in runs) // _MOST_ROWS, 1)
             inputs, targets = [], []
             for gaps, sizes in examples:
                 target = sizes[fault][HISTORY:]
                 rows = np.arange(target.size).reshape(target.shape).T.ravel()[::stride]  # turbine by turbine
-                known = np.isfinite(gaps.values[MAIN_SIGNAL[fault]][HISTORY:].ravel()[rows])
+                known = compared_blocks(gaps, fault).ravel()[rows]
                 rows = rows[known] if known.sum() > _FEWEST_ROWS else rows  # with no twin, a fault leaves no trace
                 inputs.append(self._inputs(gaps, names, fault)[rows])
                 targets.append(target.ravel()[rows])
             lesson[fault.component] = {"model": self._model().fit(np.vstack(inputs), np.concatenate(targets))}
-            lesson[fault.component]["band"] = healthy_band([self._estimate(lesson, run, fault) for run in runs])
+            estimates = [self._estimate(lesson, run, fault) for run in runs]
+            lesson[fault.component]["band"] = healthy_band(estimates, runs, fault)
         return lesson
 
     def _estimate(self, lesson: Tree, gaps: Gaps, fault: FarmFault) -> Array:
@@ -90,7 +98,8 @@ def _with_faults(gaps: Gaps, random: np.random.Generator) -> tuple[Gaps, dict[Fa
     for fault in FAULTS:
         shape = (blocks // _PULSE + 2, turbines)
         signs = random.choice([-1, 1], shape) if fault.two_sided else 1
-        pulses = BENCHMARK_SIZES[fault] * signs * random.uniform(0, 2.5, shape) * (random.random(shape) < 0.6)
+        present = random.random(shape) < _FAULTY_SHARE
+        pulses = BENCHMARK_SIZES[fault] * signs * random.uniform(0, 2.5, shape) * present
         sizes[fault] = np.repeat(pulses, _PULSE, axis=0)[random.integers(_PULSE) :][:blocks]
         gaps = with_fault(gaps, fault, sizes[fault])
     return gaps, sizes
@@ -107,21 +116,21 @@ class _Predictor(NormalBehaviour):
 class Estimator(Method):
     """Hands the work to a bank of fault estimators on a farm's fast logs, or to `normal-behaviour` on slow data."""
 
-    delays: int
-    delta: float | None
+    def __init__(self, delays: int, delta: float | None) -> None:
+        self.delays = whole("delays", delays, 0, _MOST_DELAYS)
+        self.delta = None if delta is None else positive("delta", delta)
 
     def model(self, exact: int) -> Regressor:
         """The kind of model to learn. The last `exact` inputs have no noise."""
         raise NotImplementedError
 
-    def _check_settings(self, **counts: int) -> None:
-        if not 0 <= self.delays <= _MOST_DELAYS or min(counts.values()) < 1:
-            raise ValueError(f"`delays` must be from 0 to {_MOST_DELAYS}, and `{'`, `'.join(counts)}` at least 1")
+    def _suited_to(self, layout: Layout) -> Estimator:
+        suited = copy.copy(self)
+        vars(suited)["sees_farm"] = layout.step <= SLOWEST_STEP
+        return suited
 
     def cannot_run(self, layout: Layout) -> str | None:
-        # The pipeline asks this first, and only then whether to bring it one turbine or the whole farm.
-        vars(self)["sees_farm"] = layout.step <= SLOWEST_STEP
-        return self._new_worker().cannot_run(layout)
+        return self._suited_to(layout)._new_worker().cannot_run(layout)
 
     def _new_worker(self) -> Method:
         return _Bank(self) if self.sees_farm else _Predictor(self)

@@ -36,6 +36,9 @@ class Gaps(NamedTuple):
         """How far a compared signal is from health."""
         return self.values[name] - HEALTHY[name]
 
+    def last(self, blocks: int) -> Gaps:
+        return Gaps(*({name: own[-blocks:].copy() for name, own in side.items()} for side in self))
+
 
 def gaps_of(seconds: Seconds, ripple_state: Tree) -> Gaps:
     blocks, gap, noise = seconds.blocks, seconds.verdicts["gap"], seconds.verdicts["gap_noise"]
@@ -109,7 +112,8 @@ def sensitivity_table(sensitivity: Tree) -> Table:
 
 def join(parts: Sequence[Gaps]) -> Gaps:
     """Runs of blocks, one after another."""
-    return Gaps(*({name: np.concatenate([one[name] for one in side]) for name in side[0]} for side in zip(*parts)))  # noqa: B905
+    sides = zip(*parts, strict=True)
+    return Gaps(*({name: np.concatenate([one[name] for one in side]) for name in side[0]} for side in sides))
 
 
 def blank(blocks: int, turbines: int) -> Gaps:

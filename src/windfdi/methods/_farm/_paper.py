@@ -13,7 +13,8 @@ from windfdi.core._panel import Panel
 from windfdi.core._recording import Recording
 from windfdi.core._types import Array, Tree
 from windfdi.decisions._spells import follow_spells, start_spells
-from windfdi.methods._farm._base import FAULTS, REJOIN, FarmFault, FarmMethod
+from windfdi.methods._base import Method
+from windfdi.methods._farm._base import FAULTS, REJOIN, FarmFault, FarmMethod, positive
 from windfdi.methods._farm._gaps import (
     BENCHMARK_SIZES,
     MAIN_SIGNAL,
@@ -31,7 +32,6 @@ from windfdi.residuals._farm._twins import follow_twins, start_twins
 HISTORY = 72  # blocks before each chunk's first, for moving means and delays
 _TWIN_THRESHOLD = 5.9  # a twin stops learning from a turbine whose step scores this much, or it would learn the fault
 _FEWEST_BLOCKS = 600
-_HIGHEST = 0.75  # of the benchmark's fault
 _MARGIN = 1.3  # a tuned threshold is this much over the healthy peaks
 
 
@@ -45,7 +45,8 @@ class Judgement(NamedTuple):
 class PaperMethod(FarmMethod):
     """A subclass writes `learn` and `judge`. `delta` is δ of equation (3); by default it is tuned on healthy data."""
 
-    delta: float | None = None
+    def __init__(self, delta: float | None = None) -> None:
+        self.delta = None if delta is None else positive("delta", delta)
 
     def learn(self, runs: Sequence[Gaps]) -> Tree:
         """Learn from healthy data."""
@@ -87,7 +88,7 @@ class PaperMethod(FarmMethod):
             highest = float(peaks[-3:][0])
             delta = _MARGIN * max(highest, 3.0)
             if fault.component in lesson:  # an estimator's threshold is of no use above the fault itself
-                delta = min(delta, max(_HIGHEST * BENCHMARK_SIZES[fault] / lesson[fault.component]["band"][1], 3.0))
+                delta = min(delta, max(BENCHMARK_SIZES[fault] / lesson[fault.component]["band"][1], 3.0))
             lesson["delta"][fault.component] = delta
         return lesson
 
@@ -96,6 +97,8 @@ class PaperMethod(FarmMethod):
         if not self._lesson:
             self._lesson = self._study([nominal_gaps(np.random.default_rng(self.seed))])
             self.log.note("model", "With no model, it was tuned on the benchmark farm's nominal noise.")
+        if self.false_alarms != Method.false_alarms:
+            self.log.note("budget", "The false-alarm budget does not move its thresholds. Set its option `delta`.")
         turbines = len(self.layout.turbines)
         return super().start() | {
             "power_ripple": start_ripple(turbines),
@@ -109,29 +112,35 @@ class PaperMethod(FarmMethod):
         if seconds is None:
             return
         gaps = join([Gaps(**self.state["history"]), gaps_of(seconds, self.state["power_ripple"])])
-        self.state["history"] = Gaps(
-            *({name: side[name][-HISTORY:].copy() for name in side} for side in gaps)
-        )._asdict()
+        self.state["history"] = gaps.last(HISTORY)._asdict()
         for fault, spells in zip(FAULTS, self.state["spells"], strict=True):
             delta = self.delta or self._lesson["delta"][fault.component]
             statistic, size = self.judge(self._lesson, self.state["memory"], gaps, fault)
             alarmed: Any = statistic > delta
             sizes = np.full(statistic.shape, np.nan) if size is None else np.ascontiguousarray(size)
             mean_size = follow_spells(spells, seconds.start, alarmed, sizes, REJOIN)
-            tested = np.isfinite(gaps.values[MAIN_SIGNAL[fault]][HISTORY:])
+            tested = compared_blocks(gaps, fault)
             since = np.broadcast_to(seconds.start[:, None], alarmed.shape)
             self.report(fault, seconds, tested, alarmed, since, mean_size)
             self.trace_each(fault, seconds, statistic, delta)
             if size is not None:
-                self.trace_each(fault, seconds, fault.healthy + fault.scale * size, None, " estimate")
+                estimate = np.where(tested, fault.healthy + fault.scale * size, np.nan)
+                self.trace_each(fault, seconds, estimate, None, " estimate")
 
     def tables(self) -> list[Table]:
         return [sensitivity_table(self._lesson["sensitivity"])] if "sensitivity" in self._lesson else []
 
 
-def healthy_band(estimates: Sequence[Array]) -> list[float]:
-    """The mean and standard deviation of equation (4)."""
-    values = np.concatenate([run.ravel() for run in estimates])
+def compared_blocks(gaps: Gaps, fault: FarmFault) -> Any:
+    """Of the blocks that are judged, those in which the fault's signal had a twin."""
+    return np.isfinite(gaps.values[MAIN_SIGNAL[fault]][HISTORY:])
+
+
+def healthy_band(estimates: Sequence[Array], runs: Sequence[Gaps], fault: FarmFault) -> list[float]:
+    """The mean and standard deviation of equation (4). Blocks with no twin have no noise, and would narrow it."""
+    values = np.concatenate([own[compared_blocks(run, fault)] for own, run in zip(estimates, runs, strict=True)])
+    if len(values) < HISTORY:
+        values = np.concatenate([own.ravel() for own in estimates])
     return [float(values.mean()), max(float(values.std()), 1e-6)]
 
 

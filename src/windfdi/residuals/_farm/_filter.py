@@ -157,9 +157,8 @@ def aim_along(kalman: Any, start: int, knots: int, place: float) -> tuple[float,
     state, gradient, first, u = kalman.state, kalman.gradient, start + int(place), place % 1
     gradient[first], gradient[first + 1], gradient[first + 2] = (1 - u) ** 2 / 2, 0.5 + u - u * u, u * u / 2
     a, b, c = state[first], state[first + 1], state[first + 2]
-    return a * gradient[first] + b * gradient[first + 1] + c * gradient[first + 2], (u - 1) * a + (
-        1 - 2 * u
-    ) * b + u * c
+    value = a * gradient[first] + b * gradient[first + 1] + c * gradient[first + 2]
+    return value, (u - 1) * a + (1 - 2 * u) * b + u * c
 
 
 @_compiled.step

@@ -7,8 +7,8 @@ from typing import Any
 
 from windfdi.core import _compiled
 from windfdi.residuals._farm import _filter as kf
-from windfdi.residuals._farm._filter import BIAS, LOSS, PEER
-from windfdi.residuals._farm._records import PARTIAL_LOAD, TURBULENCE, Memory
+from windfdi.residuals._farm._filter import PEER
+from windfdi.residuals._farm._records import PARTIAL_LOAD, TURBULENCE, Memory, fault_in_view, knew_health
 
 _MEMORY, _ACQUAINTED = 200, 120  # blocks
 # Bounds on the variance of two turbines' difference in wind, in (m/s)². Turbulence alone gives about 0.003. The
@@ -44,7 +44,7 @@ def weigh_peers(memory: Memory, number: int) -> None:
         if memory.pairs[number, other].alike and peer.mode == turbine.mode and math.isfinite(peer.wind):
             total += peer.wind * (1 - theirs.state[PEER])
             doubts += _noise(peer) + theirs.covariance[PEER, PEER] * peer.wind**2
-            doubts += theirs.covariance[_fault(peer), _fault(peer)] * peer.by_fault**2
+            doubts += theirs.covariance[fault_in_view(peer), fault_in_view(peer)] * peer.by_fault**2
             count += 1
     turbine.peers = count if math.isfinite(turbine.wind) else 0
     turbine.peer_gap = total / count - turbine.wind * (1 - kalman.state[PEER])
@@ -58,25 +58,20 @@ def _noise(turbine: Any) -> float:
 
 
 @_compiled.step
-def _fault(turbine: Any) -> int:
-    return LOSS if turbine.mode == PARTIAL_LOAD else BIAS
-
-
-@_compiled.step
 def compare_with_peers(turbine: Any, kalman: Any, verdict: Any) -> None:
     if not turbine.peers:
         return
     # A nominal curve that is too steep or too flat stretches a lasting difference as the wind moves along it.
     drift = 3e-5 if turbine.mode == PARTIAL_LOAD else 3e-5 + 0.005 * abs(kalman.state[PEER])
     kalman.covariance[PEER, PEER] += drift**2
-    fault = _fault(turbine)
+    fault = fault_in_view(turbine)
     kf.aim_at(kalman, PEER, -turbine.wind)
     kalman.gradient[fault] = turbine.by_fault
     variance = turbine.peer_noise + kf.doubt(kalman)
     turbine.compared += 1
     kf.judge_noise(turbine.peer_scatter, turbine.peer_gap / math.sqrt(variance), turbine.compared)
     variance *= max(turbine.peer_scatter[kf.LEVEL], 1.0)
-    if turbine.compared > 20:
+    if turbine.compared > 20 and knew_health(turbine, fault, kalman.now, turbine.compared):
         verdict.gap[fault] = kalman.state[fault] + turbine.peer_gap / turbine.by_fault
         verdict.gap_noise[fault] = math.sqrt(variance) / abs(turbine.by_fault)
     kf.correct(kalman, turbine.peer_gap, variance)

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from windfdi.core import _compiled
 from windfdi.core._types import Array
-from windfdi.residuals._farm._filter import ONSETS, RATE
+from windfdi.residuals._farm._filter import BIAS, LOSS, ONSETS, RATE
 
 # How a turbine is running, which decides what its signals can tell.
 IDLE, PARTIAL_LOAD, PITCHING = range(3)
@@ -80,7 +81,7 @@ PAST = np.dtype(
 
 VERDICT = np.dtype(
     [
-        *_fields("f8", "limit", "load", "delay"),
+        *_fields("f8", "limit", "load"),
         # The rest are indexed by LOSS and BIAS.
         *_fields("f8", "gap", "gap_noise", shape=(2,)),  # what this block alone says, or NaN; its standard deviation
         *_fields("f8", "score", shape=(2,)),  # of the likeliest step, in standard deviations
@@ -101,3 +102,18 @@ class Memory(NamedTuple):
     winds: Array  # for each turbine, a ring of the wind that it implies
     told: Array  # for each turbine, a ring of (weight, weight × innovation), by the time the air passed the mast
     heard: Array  # their sum over the farm
+
+
+@_compiled.step
+def fault_in_view(turbine: Any) -> int:
+    """The fault that distorts the wind that a turbine implies, in its present mode."""
+    return LOSS if turbine.mode == PARTIAL_LOAD else BIAS
+
+
+@_compiled.step
+def knew_health(turbine: Any, fault: int, now: int, comparisons: int) -> bool:
+    """Whether a comparison that has been made so many times began before the fault that the turbine is held to have.
+
+    If not, it took that fault on trust when it learned the wake, and would give it back for ever as if measured.
+    """
+    return not turbine.faulty[fault] or comparisons > now - turbine.since[fault]

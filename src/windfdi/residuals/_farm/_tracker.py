@@ -78,19 +78,14 @@ def _track(memory: Memory, numbers: Any, blocks: Any, headings: Any, threshold: 
             peers.weigh_peers(memory, number)
         operation.learn_levels(farm, turbines, blocks[row], pitches, scratch)
         for number in range(len(turbines)):
-            turbine, kalman, block, verdict = (
-                turbines[number],
-                filters[number],
-                blocks[row, number],
-                verdicts[row, number],
-            )
+            turbine, kalman = turbines[number], filters[number]
+            block, verdict = blocks[row, number], verdicts[row, number]
             look_back(memory, number)
             wakes.compare(memory, number, verdict)
             peers.compare_with_peers(turbine, kalman, verdict)
             operation.read_directly(turbine, kalman, farm, block, pitches[number], verdict)
             operation.read_jump(turbine, kalman, block, place)
-            verdict.limit = turbine.limit
-            verdict.load, verdict.delay = turbine.load, kalman.state[kf.DELAY] if turbine.confirmed else np.nan
+            verdict.limit, verdict.load = turbine.limit, turbine.load
         decide(memory, threshold, verdicts[row])
 
 

@@ -14,7 +14,7 @@ from windfdi.residuals._farm import _filter as kf
 from windfdi.residuals._farm import _sharing as sharing
 from windfdi.residuals._farm._delay import find_delay, mast_at
 from windfdi.residuals._farm._filter import BIAS, DELAY, GAIN, LOSS, OFFSET, RATE
-from windfdi.residuals._farm._records import PARTIAL_LOAD, PITCHING, TURBULENCE, Memory
+from windfdi.residuals._farm._records import PARTIAL_LOAD, PITCHING, TURBULENCE, Memory, fault_in_view, knew_health
 
 NOMINAL_POWER = 4.8e6  # the curves below are the benchmark turbine's; the filter learns how a turbine differs
 _STALL_WIND, _RATED_WIND = 0.9, 13.0  # m/s; between them the cube root of power is a straight line
@@ -180,8 +180,9 @@ def compare(memory: Memory, number: int, verdict: Any) -> None:
     variance *= max(turbine.cleaned_scatter[kf.LEVEL], 1.0)
     raw_variance = turbine.variance * max(turbine.scatter[kf.LEVEL], 1.0)
     turbine.unrest += (turbine.innovation**2 / raw_variance - turbine.unrest) / 60
-    fault = LOSS if turbine.mode == PARTIAL_LOAD else BIAS
-    if turbine.confirmed and turbine.unrest < 1.2 and not ramping(memory.farm[0]):
+    fault = fault_in_view(turbine)
+    settled = turbine.confirmed and turbine.unrest < 1.2 and not ramping(memory.farm[0])
+    if settled and knew_health(turbine, fault, kalman.now, turbine.measured):
         verdict.gap[fault] = kalman.state[fault] + cleaned / kalman.gradient[fault]
         verdict.gap_noise[fault] = math.sqrt(variance) / abs(kalman.gradient[fault])
     kf.correct(kalman, turbine.innovation, raw_variance)
