@@ -45,10 +45,26 @@ def test_a_nan_counts_as_the_worst_value():
     assert best.position == pytest.approx([0.5, 0], abs=0.01)
 
 
-@pytest.mark.parametrize(("lower", "upper", "budget"), [([1], [0], 5), ([0, 0], [1], 5), ([0], [np.inf], 5), (0, 1, 0)])
-def test_bad_bounds_and_budgets_are_refused(lower, upper, budget):
-    with pytest.raises(WindfdiError, match="optimiser needs"):
-        minimise(np.sum, lower, upper, budget=budget)
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        *(({"lower": lower}, "finite lower bound") for lower in ([2, 0], [0], [0, -np.inf])),
+        ({"lower": [], "upper": []}, "finite lower bound"),
+        *(({"budget": budget}, "`budget` must be a whole number") for budget in (0, 10.5, np.inf, "9")),
+        ({"population": 2}, "`population`"),
+        ({"seed": -1}, "`seed`"),
+        *(({"start": start}, "`start`") for start in ([0, 0, 0], [0, np.nan])),
+        ({"objective": np.square}, "must return one number"),
+        ({"objective": 3}, "must be a function"),
+    ],
+)
+def test_a_bad_argument_is_named(changes, message):
+    with pytest.raises(WindfdiError, match=message):
+        minimise(**{"objective": np.sum, "lower": [0, 0], "upper": [1, 1], "budget": 20} | changes)
+
+
+def test_on_one_axis_the_objective_may_return_an_array():
+    assert minimise(lambda x: (x - 0.3) ** 2, -1, 1, budget=100).position == pytest.approx([0.3], abs=1e-3)
 
 
 @pytest.mark.parametrize("factors", [2, 3, 4, 7])

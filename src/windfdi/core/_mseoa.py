@@ -9,10 +9,12 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from windfdi.core._arguments import real_numbers, require_count
 from windfdi.core._errors import WindfdiError
 from windfdi.core._types import Array
 
@@ -45,31 +47,60 @@ def minimise(
 ) -> Optimum:
     """The lowest point found between `lower` and `upper` in exactly `budget` calls of `objective`.
 
-    `start` is tried first, so the result is never worse than it. A NaN from `objective` counts as infinitely bad.
-    By default the population grows with the root of the budget.
+    `objective` takes a position, of the bounds' shape, and returns one number. A NaN counts as infinitely bad.
+    `start` is moved inside the bounds and tried first, so the result is never worse than that. By default the
+    population grows with the root of the budget.
 
     >>> best = minimise(lambda x: (x[0] - 1) ** 2 + (x[1] + 2) ** 2, [-5, -5], [5, 5], budget=300)
     >>> best.position.round(2)
     array([ 1., -2.])
     """
-    low, high = np.atleast_1d(np.asarray(lower, float)), np.atleast_1d(np.asarray(upper, float))
-    if low.shape != high.shape or low.ndim != 1 or not np.all(np.isfinite(high - low) & (low <= high)):
-        raise WindfdiError("The optimiser needs one finite lower bound below or at each upper bound.")
-    size = min(max(round(math.sqrt(max(budget, 0)) / 2), 3), MOST_SEEDLINGS) if population is None else population
-    if budget < 1 or size < 3:
-        raise WindfdiError("The optimiser needs a budget of at least 1 evaluation and a population of at least 3.")
-    width = high - low
+    if not callable(objective):
+        raise WindfdiError(f"The optimiser's `objective` must be a function of the position, not {objective!r}.")
+    low, high = _box(lower, upper)
+    budget = require_count("The optimiser's `budget`", budget, 1)
+    usual = min(max(round(math.sqrt(budget) / 2), 3), MOST_SEEDLINGS)
+    size = require_count("The optimiser's `population`", usual if population is None else population, 3)
+    first = None if start is None else _in_unit_box(start, low, high)
 
     def place(position: Array) -> Array:
-        return np.clip(low + position * width, low, high)
+        return np.clip(low + position * (high - low), low, high)
 
-    orchard = _Orchard(lambda position: objective(place(position)), len(low), size, budget, np.random.default_rng(seed))
-    first = None if start is None else np.clip((np.asarray(start, float) - low) / np.where(width, width, 1), 0, 1)
+    orchard = _Orchard(lambda position: _one_number(objective(place(position))), len(low), size, budget, _random(seed))
     with suppress(_BudgetSpent):
         orchard.plant(first)
         while True:
             orchard.grow_one_year()
     return Optimum(place(orchard.best), orchard.best_value, np.array(orchard.history))
+
+
+def _box(lower: ArrayLike, upper: ArrayLike) -> tuple[Array, Array]:
+    low, high = (np.atleast_1d(real_numbers("Each of the optimiser's bounds", bound)) for bound in (lower, upper))
+    fit = low.shape == high.shape and low.ndim == 1 and len(low) > 0
+    if not (fit and np.isfinite([low, high]).all() and (low <= high).all()):
+        raise WindfdiError("The optimiser needs one finite lower bound below or at each upper bound.")
+    return low, high
+
+
+def _in_unit_box(start: ArrayLike, low: Array, high: Array) -> Array:
+    point = real_numbers("The optimiser's `start`", start)
+    if point.shape not in ((), (1,), low.shape) or np.isnan(point).any():
+        raise WindfdiError(f"The optimiser's `start` must have a number for each of the {len(low)} axes, not {start}.")
+    return np.clip((point - low) / np.where(high > low, high - low, 1), 0, 1)
+
+
+def _random(seed: int) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError) as error:
+        raise WindfdiError(f"The optimiser's `seed` must be a whole number of at least 0, not {seed!r}.") from error
+
+
+def _one_number(value: Any) -> float:
+    try:
+        return float(np.asarray(value).item())
+    except (TypeError, ValueError) as error:
+        raise WindfdiError(f"The optimiser's `objective` must return one number, not {value!r}.") from error
 
 
 def orthogonal_array(factors: int) -> Array:
@@ -114,7 +145,7 @@ class _Orchard:
         """Step 2."""
         if len(self.history) == self.budget:
             raise _BudgetSpent
-        value = float(self.objective(position))
+        value = self.objective(position)
         value = math.inf if math.isnan(value) else value
         if value < self.best_value or not self.history:
             self.best, self.best_value = position.copy(), value

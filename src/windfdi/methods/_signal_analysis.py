@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from windfdi.core._errors import WindfdiError
+from windfdi.core._arguments import require_count, require_flag
 from windfdi.core._recording import Layout, Track
 from windfdi.core._signals import parse_signal
 from windfdi.core._turbines import load_turbine
@@ -49,13 +49,13 @@ class SignalAnalysis(Method):
         return None if _sensors(layout) else "needs a sensor that it can name"
 
     def start(self) -> Tree:
-        if self.spectrum_samples < _SPECTRUM_HOP:
-            raise WindfdiError(f"{self.name} needs spectrum_samples ≥ {_SPECTRUM_HOP}.")
+        self._samples = require_count(f"{self.name}: `spectrum_samples`", self.spectrum_samples, _SPECTRUM_HOP)
+        require_flag(f"{self.name}: `confirm`", self.confirm)
         self._sensors = _sensors(self.layout)
         firsts = [name for name in self._sensors if name.endswith("_a")]
         self._twins = [(name, f"{name[:-1]}b") for name in firsts if f"{name[:-1]}b" in self._sensors]
         for name in self._sensors:
-            self.log.skip(name, f"its stuck test needs {self.spectrum_samples} noisy, unrounded readings")
+            self.log.skip(name, f"its stuck test needs {self._samples} noisy, unrounded readings")
         self._observer = None
         if {"torque_ref", "generator_torque"} <= {*self.layout.signals} and self.layout.step <= _SLOWEST_CONVERTER_STEP:
             self._observer = tests.ConverterObserver(load_turbine().converter_rate, self.layout.step)
@@ -82,7 +82,7 @@ class SignalAnalysis(Method):
         memory, length = self.state["memory"], len(chunk)
         rows, spans = tests.windows(memory, f"{name} means", chunk[name], tests.EQUAL_MEANS_SAMPLES, tests.MEAN_SAMPLES)
         equal = hold(memory, f"{name} equal means", rows, tests.equal_means(spans), length) == 1
-        rows, spans = tests.windows(memory, f"{name} spectrum", chunk[name], self.spectrum_samples, _SPECTRUM_HOP)
+        rows, spans = tests.windows(memory, f"{name} spectrum", chunk[name], self._samples, _SPECTRUM_HOP)
         flat = hold(memory, f"{name} amplitude", rows, tests.amplitude_beyond_lobe(spans), length) < _SPECTRUM_LIMIT
         verdict = equal.astype(float) + flat
         if name not in self.log.checked:

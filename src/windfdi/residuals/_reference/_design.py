@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import solve_discrete_are
 
+from windfdi.core._arguments import require_number
 from windfdi.core._errors import WindfdiError
 from windfdi.core._types import Array
 from windfdi.residuals._reference._system import (
@@ -64,6 +65,8 @@ def design_filter(
     Raises:
         WindfdiError: if the matrices do not fit together, or no filter exists.
     """
+    if bound is not None:
+        require_number("`bound`", bound, lambda x: x >= 0, "zero or more")
     design = design_for(uncertain_system(system, disturbance, fault, uncertainty, step))
     reached = float(np.sum(np.square([design.alpha, design.gamma])))
     if bound is not None and not reached <= bound:

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import expm, expm_frechet
 
+from windfdi.core._arguments import real_numbers, require_number
 from windfdi.core._errors import WindfdiError
 from windfdi.core._types import Array
 
@@ -68,15 +68,16 @@ def uncertain_system(
     step: float | None = None,
 ) -> UncertainSystem:
     """Check the arguments of `design_filter`, and return their system in discrete time."""
-    if step is not None and not (isinstance(step, Real) and 0 < step < np.inf):
-        raise WindfdiError(f"`step` is the sampling time in seconds, above zero, not {step!r}.")
+    if step is not None:
+        require_number("`step`", step, lambda x: 0 < x < np.inf, "the sampling time in seconds, above zero")
     (a, b, c, d), continuous = _unpack(system, step)
     states = len(_numbers("A", a))
+    a = _matrix("A", a, states, states)
     c = _matrix("C", c, None, states)
     b, d = _pair(("B", "D"), (b, d), states, len(c))
     ed, fd = _pair(("Ed", "Fd"), disturbance, states, len(c))
     ef, ff = _pair(("Ef", "Ff"), fault, states, len(c))
-    nominal = Matrices(_matrix("A", a, states, states), b, ed, ef, c, d, fd, ff)
+    nominal = Matrices(a, b, ed, ef, c, d, fd, ff)
     terms = tuple(
         _term(term, nominal) for term in (uncertainty if isinstance(uncertainty, Iterable) else [uncertainty])
     )
@@ -102,10 +103,7 @@ def _unpack(system: Any, step: float | None) -> tuple[Sequence[Any], bool]:
 
 
 def _numbers(name: str, value: Any) -> Array:
-    try:
-        numbers = np.atleast_1d(np.asarray(value, dtype=float))
-    except (TypeError, ValueError) as error:
-        raise WindfdiError(f"{name} must be a matrix of numbers.") from error
+    numbers = np.atleast_1d(real_numbers(name, value))
     if not np.isfinite(numbers).all():
         raise WindfdiError(f"{name} holds a value that is not a finite number.")
     return numbers
@@ -138,8 +136,7 @@ def _pair(names: tuple[str, str], pair: Any, states: int, outputs: int) -> tuple
 def _term(term: object, nominal: Matrices) -> Matrices:
     if not isinstance(term, Uncertainty):
         raise WindfdiError("Give each uncertain term as Uncertainty(deviation, a=..., b=...).")
-    if not 0 <= term.deviation < np.inf:
-        raise WindfdiError(f"An uncertainty's deviation must be zero or more, not {term.deviation}.")
+    require_number("An uncertainty's deviation", term.deviation, lambda x: 0 <= x < np.inf, "zero or more")
     given = {"a": term.a, "b": term.b, "c": term.c, "d": term.d, "ed": term.e, "fd": term.f}
     matrices = {}
     for name, like in nominal._asdict().items():
