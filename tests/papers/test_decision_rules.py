@@ -79,12 +79,37 @@ def test_the_adaptive_band_does_not_swallow_a_fault(fault):
     assert alarm[:5000].sum() + alarm[25_000:].sum() < 5
 
 
+def test_the_adaptive_band_is_not_left_where_a_fault_took_it():
+    residual = NOISE[:6000] + np.r_[np.zeros(1000), np.linspace(0, 30, 3000), np.zeros(2000)]
+    alarm = AdaptiveThreshold(1, 1.5, 10)(residual).alarm
+    assert alarm[3500:4000].all() and alarm[4000:].sum() < 3
+
+
+@pytest.mark.parametrize("widest", [1.2, np.inf])
+def test_a_healthy_residual_need_not_lie_at_zero(widest):
+    learned = AdaptiveThreshold.fit(50 + NOISE[:2000])
+    decision = AdaptiveThreshold(1, widest, learned.drift)(50 + NOISE[2000:5000] + np.repeat([0, 40, 0], 1000))
+    assert np.isfinite(decision.threshold).all()
+    assert decision.alarm.reshape(3, -1).mean(axis=1) == pytest.approx([0, 1, 0], abs=0.003)
+
+
+def test_a_masked_sample_is_a_missing_one():
+    assert GlrTest()(np.ma.masked_array([1, 99, 1], [0, 1, 0])).shift.tolist() == [1, 1, 1]
+
+
 @pytest.mark.parametrize(
     "make",
     [
         lambda: GlrTest(deviation=0),
         lambda: GlrTest(window=2.5),
         lambda: GlrTest()(np.zeros((3, 2))),
+        lambda: GlrTest(deviation="1"),
+        lambda: GlrTest(warm_up=None),
+        lambda: GlrTest()(["a"]),
+        lambda: GlrTest()(1j * NOISE[:9]),
+        lambda: GlrTest(window=10)(NOISE[:9], GlrTest(window=50).start()),
+        lambda: AdaptiveThreshold(1, 2, 1)(NOISE[:9], {}),
+        lambda: AdaptiveThreshold.fit(NOISE[:1000], window=2.5),
         lambda: ConstantThreshold(-1),
         lambda: AdaptiveThreshold(2, 1, 0),
         lambda: AdaptiveThreshold.fit(np.ones(1000)),

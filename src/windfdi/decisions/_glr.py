@@ -5,6 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
+from windfdi.core._arguments import require_count, require_positive, require_probability
 from windfdi.core._compiled import kernel
 from windfdi.core._types import Array, Tree
 from windfdi.decisions._rule import Decision, Rule
@@ -29,10 +30,11 @@ class GlrTest(Rule):
     warm_up: int = 1
 
     def __post_init__(self) -> None:
-        self._require("deviation", 0 < self.deviation < np.inf, "above zero")
-        self._require("probability", 0 < self.probability < 1, "between 0 and 1")
-        whole = isinstance(self.window, int | np.integer) and self.window > 0
-        self._require("window", self.window is None or whole, "a number of samples, or None")
+        require_positive(self._setting("deviation"), self.deviation)
+        require_probability(self._setting("probability"), self.probability)
+        require_count(self._setting("warm_up"), self.warm_up, 0)
+        if self.window is not None:
+            require_count(self._setting("window"), self.window, 1)
 
     @property
     def threshold(self) -> float:
@@ -40,11 +42,12 @@ class GlrTest(Rule):
         return NormalDist().inv_cdf(self.probability / 2) ** 2 / 2
 
     def start(self) -> Tree:
-        return {"count": 0, "total": 0.0, "recent": np.zeros(self.window or 0)}
+        return {"count": 0, "total": 0.0, "recent": np.zeros(int(self.window or 0))}
 
     def _decide(self, residual: Array, state: Tree) -> Decision:
+        warm_up = max(int(self.warm_up), 1)
         statistic, mean, state["count"], state["total"] = _running_means(
-            residual, float(self.deviation), max(self.warm_up, 1), state["count"], state["total"], state["recent"]
+            residual, float(self.deviation), warm_up, state["count"], state["total"], state["recent"]
         )
         return Decision(statistic, np.broadcast_to(self.threshold, statistic.shape), mean)
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from windfdi.core._arguments import real_numbers
 from windfdi.core._errors import WindfdiError
 from windfdi.core._types import Array, Tree
 
@@ -29,14 +30,23 @@ class Rule:
         return {}
 
     def __call__(self, residual: ArrayLike, state: Tree | None = None) -> Decision:
-        values = np.require(residual, np.float64, ["C", "W"])
+        values = np.require(real_numbers("A residual", residual), requirements=["C", "W"])
         if values.ndim != 1:
             raise WindfdiError(f"A residual is one value for each sample, not an array of shape {values.shape}.")
-        return self._decide(values, self.start() if state is None else state)
+        fresh = self.start()
+        if state is not None and not _built_alike(state, fresh):
+            raise WindfdiError(f"{self._setting('state')} must be what this same rule's `start()` returned.")
+        return self._decide(values, fresh if state is None else state)
 
     def _decide(self, residual: Array, state: Tree) -> Decision:
         raise NotImplementedError
 
-    def _require(self, setting: str, holds: bool, wanted: str) -> None:
-        if not holds:
-            raise WindfdiError(f"{type(self).__name__}: `{setting}` must be {wanted}, not {getattr(self, setting)}.")
+    def _setting(self, name: str) -> str:
+        return f"{type(self).__name__}: `{name}`"
+
+
+def _built_alike(state: object, fresh: Tree) -> bool:
+    """The kernels take a window's length from the state, so another rule's would change the test unseen."""
+    return isinstance(state, dict) and all(
+        key in state and getattr(state[key], "size", 1) == getattr(value, "size", 1) for key, value in fresh.items()
+    )

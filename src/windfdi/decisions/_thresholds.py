@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from windfdi.core._arguments import real_numbers, require_count, require_number, require_positive, require_probability
 from windfdi.core._compiled import kernel
 from windfdi.core._errors import NotEnoughDataError
 from windfdi.core._types import Array, Tree
@@ -25,7 +26,7 @@ class ConstantThreshold(Rule):
     limit: float
 
     def __post_init__(self) -> None:
-        self._require("limit", self.limit > 0, "above zero")
+        require_number(self._setting("limit"), self.limit, lambda x: x > 0, "a number above zero")
 
     def _decide(self, residual: Array, state: Tree) -> Decision:
         return Decision(np.abs(residual), np.broadcast_to(float(self.limit), residual.shape), residual)
@@ -36,8 +37,11 @@ class AdaptiveThreshold(Rule):
     """An alarm outside mean ± t × standard deviation of the last samples: equations (27) and (28).
 
     Left to itself such a band swallows any fault that lasts or grows slowly. So it stops adapting during an alarm,
-    and it adapts only within bounds: a residual beyond `drift` + t × `widest` is always an alarm. After an alarm that
-    outlasts the window it starts afresh from its widest, since the end of a fault is a jolt of its own.
+    and it adapts only within bounds: a residual beyond `drift` + t × `widest` is always an alarm.
+
+    An alarm that outlasts the window ends when the residual is back in the band, or back at zero, since the band may
+    have followed the fault some way before it stopped. The band then starts afresh from its widest: the end of a fault
+    is a jolt of its own.
 
     Args:
         deviation: the healthy residual's usual standard deviation, which is the least that the band assumes.
@@ -56,21 +60,18 @@ class AdaptiveThreshold(Rule):
     momentum: float = 0.99
 
     def __post_init__(self) -> None:
-        self._require("deviation", 0 < self.deviation < np.inf, "above zero")
-        self._require("widest", self.widest >= self.deviation, "at least `deviation`")
-        self._require("drift", self.drift >= 0, "zero or more")
-        self._require("probability", 0 < self.probability < 1, "between 0 and 1")
-        self._require("window", isinstance(self.window, int | np.integer) and self.window > 1, "two samples or more")
-        self._require("momentum", 0 < self.momentum <= 1, "above 0 and at most 1")
+        require_positive(self._setting("deviation"), self.deviation)
+        require_number(self._setting("widest"), self.widest, lambda x: x >= self.deviation, "at least `deviation`")
+        require_number(self._setting("drift"), self.drift, lambda x: x >= 0, "zero or more")
+        require_probability(self._setting("probability"), self.probability)
+        require_count(self._setting("window"), self.window, 2)
+        require_number(self._setting("momentum"), self.momentum, lambda x: 0 < x <= 1, "above 0 and at most 1")
 
     @classmethod
     def fit(cls, healthy: ArrayLike, *, probability: float = 1e-4, window: int = 40, momentum: float = 0.99) -> Self:
         """The band that may adapt a little further than this healthy residual ever needs."""
-        values = np.asarray(healthy, dtype=float).ravel()
-        values = values[np.isfinite(values)]
-        if not 1 < window <= len(values) / 5 or np.ptp(values) == 0:
-            raise NotEnoughDataError("an adaptive threshold needs five windows of a residual that is not constant.")
-        windows = np.lib.stride_tricks.sliding_window_view(values, window)[:: max(window // 4, 1)]
+        window = require_count(f"{cls.__name__}: `window`", window, 2)
+        windows, values = _windows(real_numbers("A residual", healthy), window)
         spreads, means = windows.std(axis=1, ddof=1), np.abs(windows.mean(axis=1))
         usual = float(np.median(spreads) or spreads.mean())
         # What chance alone does to so many windows of white noise is no reason to let the band move.
@@ -86,7 +87,8 @@ class AdaptiveThreshold(Rule):
             usual *= _WIDENING
 
     def start(self) -> Tree:
-        return {"recent": np.zeros(self.window), "count": 0, "frozen_for": 0, "missed": 0, "moments": np.zeros((2, 2))}
+        counters = {"count": 0, "frozen_for": 0, "missed": 0}
+        return {"recent": np.zeros(int(self.window)), "moments": np.zeros((2, 2))} | counters
 
     def _decide(self, residual: Array, state: Tree) -> Decision:
         t = -NormalDist().inv_cdf(self.probability / 2)
@@ -95,6 +97,16 @@ class AdaptiveThreshold(Rule):
             band, residual, state["recent"], state["moments"], state["count"], state["frozen_for"], state["missed"]
         )
         return Decision(np.abs(shift), threshold, shift)
+
+
+def _windows(healthy: Array, window: int) -> tuple[Array, Array]:
+    """Overlapping windows of the samples that are there, and those samples."""
+    values = healthy[np.isfinite(healthy)]
+    if len(values) >= 5 * window:
+        windows = np.lib.stride_tricks.sliding_window_view(values, window)[:: max(window // 4, 1)]
+        if np.ptp(windows, axis=1).any():
+            return windows, values
+    raise NotEnoughDataError(f"an adaptive threshold needs {5 * window} samples of a residual that is not constant.")
 
 
 def _lasts(alarm: NDArray[np.bool_]) -> bool:
@@ -120,11 +132,19 @@ def _adapt(
     """
     shift, threshold = np.empty(len(residual)), np.empty(len(residual))
     newest, before = moments[0], moments[1]
+    narrowest = band.t * band.deviation
+    jolt = band.widest if np.isfinite(band.widest) else band.deviation
     for row in range(len(residual)):
+        if count == 0 and narrowest < abs(residual[row]) <= band.drift + narrowest:
+            # A band that began at zero would stop at once, and never reach a healthy residual that begins elsewhere.
+            recent[:] = newest[0] = before[0] = residual[row]
         mean = band.momentum * newest[0] + (1 - band.momentum) * before[0]
         deviation = band.momentum * newest[1] + (1 - band.momentum) * before[1]
-        shift[row] = residual[row] - min(max(mean, -band.drift), band.drift)
         threshold[row] = band.t * min(max(deviation, band.deviation), band.widest)
+        centre, lasting = min(max(mean, -band.drift), band.drift), missed > len(recent)
+        if lasting and abs(residual[row]) <= narrowest:
+            centre = 0.0
+        shift[row] = residual[row] - centre
         if abs(shift[row]) > threshold[row]:
             frozen_for, missed = _RESUME, missed + 1
         elif np.isnan(residual[row]):
@@ -132,9 +152,9 @@ def _adapt(
         elif frozen_for > 1:
             frozen_for, missed = frozen_for - 1, missed + 1
         else:
-            if missed > len(recent):
+            if lasting:
                 for slot in range(len(recent)):
-                    recent[slot] = band.widest if slot % 2 else -band.widest
+                    recent[slot] = centre + (jolt if slot % 2 else -jolt)
             recent[count % len(recent)] = residual[row]
             count, frozen_for, missed = count + 1, 0, 0
             before[0], before[1] = newest[0], newest[1]

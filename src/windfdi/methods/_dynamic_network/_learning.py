@@ -152,6 +152,6 @@ def _thresholds(layout: Layout, tracks: Sequence[Track], learned: Tree) -> Tree:
     for name, values in residuals.items():
         # Rounding error is all that is left of a constant signal, or between noise-free blades.
         if np.isfinite(values).any() and np.nanstd(values) > 1e-4:
-            band = AdaptiveThreshold.fit(values, window=min(AdaptiveThreshold.window, len(values) // 8))
+            band = AdaptiveThreshold.fit(values, window=min(AdaptiveThreshold.window, max(len(values) // 8, 2)))
             bands[name] = {"deviation": band.deviation, "widest": band.widest, "drift": band.drift}
     return {"bands": bands, "common_limit": common_limit}

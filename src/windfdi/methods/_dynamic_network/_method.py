@@ -5,7 +5,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from windfdi.core._errors import NotEnoughDataError, WindfdiError, suggest
+from windfdi.core._arguments import require_choice, require_count, require_flag, require_probability
+from windfdi.core._errors import NotEnoughDataError
 from windfdi.core._recording import Layout, Recording, Track
 from windfdi.core._types import Array, Tree
 from windfdi.decisions._episodes import Flags, Watch, last_raised, log_episodes
@@ -15,6 +16,7 @@ from windfdi.methods._base import Method
 from windfdi.methods._dynamic_network import _isolation as isolation
 from windfdi.methods._dynamic_network import _networks as networks
 from windfdi.methods._dynamic_network._learning import Schooling, compared, learn
+from windfdi.residuals._recurrent._training import TRAINERS
 
 _THRESHOLDS = ("adaptive", "constant")
 _SPEED_LIMIT, _PITCH_LIMIT = 4.0, 0.3  # rad/s and deg: the paper's constant thresholds
@@ -64,11 +66,11 @@ class DynamicNetwork(Method):
         return super().cannot_run(layout)
 
     def fit(self, recordings: Sequence[Recording]) -> Tree:
+        self._check_settings()
         return self._learn([networks.averaged({}, self.layout, recording.track) for recording in recordings])
 
     def start(self) -> Tree:
-        if self.threshold not in _THRESHOLDS:
-            raise WindfdiError(f"There is no threshold '{self.threshold}'. {suggest(self.threshold, _THRESHOLDS)}")
+        self._check_settings()
         # A filter's coefficients belong to one sampling rate.
         suits = self.learned is not None and np.isclose(self.learned["step"], self.layout.step, rtol=0.01)
         self._model = self.learned if suits else None
@@ -85,12 +87,21 @@ class DynamicNetwork(Method):
             self._prepare(self._model or self.state["self_taught"])
             self._judge(chunk)
 
+    def _check_settings(self) -> None:
+        require_choice(f"{self.name} has no threshold", self.threshold, _THRESHOLDS)
+        require_choice(f"{self.name} has no trainer", self.trainer, TRAINERS)
+        require_count(f"{self.name}: `rounds`", self.rounds, 1)
+        require_flag(f"{self.name}: `compare_blades`", self.compare_blades)
+        require_flag(f"{self.name}: `choose_structure`", self.choose_structure)
+        if self.probability is not None:
+            require_probability(f"{self.name}: `probability`", self.probability)
+
     def _skip_all(self, reason: str) -> None:
         for name in (*networks.speed_sensors(self.layout), *networks.pitch_sensors(self.layout)):
             self.log.skip(name, reason)
 
     def _learn(self, tracks: Sequence[Track]) -> Tree:
-        schooling = Schooling(self.trainer, self.rounds, self.choose_structure, self.seed)
+        schooling = Schooling(self.trainer, int(self.rounds), self.choose_structure, self.seed)
         return {"step": self.layout.step} | learn(networks.averaged_layout(self.layout), tracks, schooling)
 
     def _study(self, chunk: Track) -> Track:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from windfdi.core._errors import WindfdiError, suggest
 from windfdi.core._progress import progress
 from windfdi.core._types import Array
 from windfdi.residuals._recurrent._coordinates import parameters_at, random_point
@@ -63,8 +62,6 @@ def training_rounds(structure: Structure, examples: Examples, trainer: str, seed
 
     They move the hidden neurons. The output neuron is linear, so least squares sets it at every trial.
     """
-    if trainer not in TRAINERS:
-        raise WindfdiError(f"There is no trainer '{trainer}'. {suggest(trainer, TRAINERS)}")
 
     def network(point: Array) -> tuple[Array, Array]:
         return fit_output(structure, parameters_at(structure, point), examples)
@@ -86,8 +83,6 @@ def train(
     structure: Structure, examples: Examples, trainer: str, rounds: int, seed: int, least_cost: float = 0
 ) -> Array:
     """The parameters after `rounds` (n_max), or as soon as the cost is below `least_cost` (J_min)."""
-    if rounds < 1:
-        raise WindfdiError(f"Training needs at least one round, not {rounds}.")
     for best in progress(islice(training_rounds(structure, examples, trainer, seed), rounds), "Training", rounds):
         if best.cost < least_cost:
             break
