@@ -6,6 +6,8 @@ import pytest
 import windfdi
 from windfdi.core._recording import Recording, Track
 from windfdi.evaluation._scoring import score
+from windfdi.methods._dynamic_network import DynamicNetwork
+from windfdi.methods._reference_model import ReferenceModel
 from windfdi.methods._signal_analysis import SignalAnalysis
 from windfdi.pipeline._run import run, traces_of
 from windfdi.plants._catalogue import build_scenario, load_scenario
@@ -39,6 +41,34 @@ def test_each_fault_is_named_once_without_a_model(method):
 @pytest.mark.parametrize("method", FAULTS)
 def test_the_contract(method):
     assert windfdi.check_method(method, simulate(FAULTS[method]).recording, simulate([], seed=1).recording)
+
+
+@pytest.mark.parametrize("method", ["reference-model", "kalman-observer"])
+def test_a_blade_within_its_tolerance_is_no_fault_and_a_sensor_does_not_blame_its_actuator(method):
+    gusts = {"mean": [[0, 14], [40, 22], [55, 14], [70, 22], [85, 14], [180, 20]]}
+    slow, quick = (
+        {"blade": blade, "frequency": 11.11 / factor, "damping": 0.6 * factor}
+        for blade, factor in ((2, 1.048), (3, 0.95))
+    )
+    model = windfdi.fit(simulate([], 1, wind=gusts).recording, methods=[method])
+    faults = [STUCK | {"size": 30.0}, ACTUATOR | {"size": 5.73, "damping": 0.45}]
+    findings = windfdi.diagnose(simulate(faults, 2, wind=gusts, actuators=[slow, quick]).recording, model).findings
+    assert [finding.component for finding in findings] == ["pitch_2_b", "pitch_actuator_1"]
+
+
+@pytest.mark.parametrize(
+    ("method", "message"),
+    [
+        (ReferenceModel(window="5 s"), "`window` must be seconds"),
+        (ReferenceModel(pitch_probability=0), "`pitch_probability` must be between 0 and 1"),
+        (ReferenceModel(post_filter="no"), "`post_filter` must be true or false"),
+        (SignalAnalysis(spectrum_samples=300.5), "`spectrum_samples` must be a whole number"),
+        (DynamicNetwork(rounds="many"), "`rounds` must be a whole number"),
+    ],
+)
+def test_a_bad_setting_is_named(method, message):
+    with pytest.raises(windfdi.WindfdiError, match=message):
+        windfdi.diagnose(simulate([], duration=1).recording, methods=[method])
 
 
 def test_fit_copes_with_a_slow_noisy_log_of_another_gearbox():

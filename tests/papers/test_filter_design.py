@@ -7,13 +7,14 @@ from scipy import signal
 
 from windfdi.core._errors import WindfdiError
 from windfdi.core._turbines import load_turbine
-from windfdi.residuals import Uncertainty, design_filter
-from windfdi.residuals._reference._design import design_for
+from windfdi.residuals import Uncertainty, design_filter, fault_sensitivity
+from windfdi.residuals._reference._design import design_for, reference_filter
 from windfdi.residuals._reference._generator import (
     generate,
     noise_deviation,
     observer,
     start_generator,
+    with_longer_lag,
     with_post_filter,
 )
 from windfdi.residuals._reference._subsystems import drive_train_system, pitch_system
@@ -140,6 +141,10 @@ def test_a_continuous_system_is_sampled_as_python_control_does(make):
         ({"system": (1.5 * A, B, C, 0), "uncertainty": UNCERTAINTY}, "infeasible: the system is not stable"),
         ({"system": (np.diag([0.5, 1.2, 0.5]), B, C, 0)}, "infeasible: .* must show every unstable mode"),
         ({"uncertainty": [(0.1, A)]}, "as Uncertainty"),
+        ({"uncertainty": Uncertainty("5 %", a=A)}, "deviation must be zero or more"),
+        ({"bound": "tight"}, "`bound` must be zero or more"),
+        ({"system": (A + 1j, B, C, 0)}, "A must be an array of real numbers"),
+        ({"system": (A[:2], B, C, 0)}, "A must be 2 × 2"),
         ({"step": "0.1"}, "sampling time in seconds"),
         ({"uncertainty": [Uncertainty(2, a=A)]}, "infeasible: under this uncertainty"),
         ({"disturbance": (B, 0)}, "infeasible: the Riccati equation"),
@@ -171,3 +176,24 @@ def test_the_running_filter_and_its_noise_level_agree_with_scipy():
     assert residuals[0].reshape(-1, 10).sum(axis=1).std() / 10**0.5 == pytest.approx(
         noise_deviation(plain, plant, 10), rel=0.05
     )
+
+
+def test_the_allowance_is_the_residual_of_a_blade_that_lags():
+    plant, time = SYSTEMS["pitch actuator"].nominal, np.arange(3000) / 100
+    command = 5 - 5 * np.cos(time)
+    _, angle, _ = signal.dlsim((plant.a, plant.b, plant.c, plant.d, 0.01), 5 - 5 * np.cos(time - 0.005))
+    generator, signals = observer(plant, reference_filter(plant)[0], 1.0), np.column_stack([command, angle])
+    found, allowed = (
+        generate(own, start_generator(own), time, signals, 0.01, 0)
+        for own in (generator, with_longer_lag(generator, 0.005, 0.01))
+    )
+    assert allowed == pytest.approx(found, abs=0.02 * np.abs(found).max())
+
+
+@pytest.mark.parametrize(
+    ("faulty", "message"),
+    [({"speed": [1, 2]}, "no signal 'power'"), ({"power": [1]}, "same rows"), ([1, 2], "dict of signals")],
+)
+def test_runs_that_do_not_match_have_no_sensitivity(faulty, message):
+    with pytest.raises(WindfdiError, match=message):
+        fault_sensitivity({"power": [1, 2]}, faulty)

@@ -2,6 +2,7 @@
 
 from functools import lru_cache
 
+from windfdi.core._arguments import require_flag
 from windfdi.methods._filter_bank._bank import FilterBank
 from windfdi.methods._filter_bank._channels import Subsystem
 from windfdi.residuals._reference._design import FilterDesign, design_for
@@ -15,7 +16,8 @@ class ReferenceModel(FilterBank):
     """One filter for each pitch sensor, each actuator, and each pair of a rotor and a generator speed sensor.
 
     Args:
-        window: the seconds that the GLR test sums. None is the paper's test, which never forgets.
+        window: the seconds that the GLR test sums. None is the paper's test, which never forgets, and makes no
+            allowance for an actuator that is a little off nominal.
         post_filter: whether the actuators' residuals pass through (36).
         pitch_probability: that of a false alarm at one sample of a pitch residual. None spends `false_alarms`.
         speed_probability: likewise for the drive train.
@@ -36,6 +38,7 @@ class ReferenceModel(FilterBank):
         self.speed_probability = speed_probability
 
     def design(self, subsystem: Subsystem) -> tuple[Generator, int]:
+        require_flag(f"{self.name}: `post_filter`", self.post_filter)
         design = solved_design(subsystem)
         generator = observer(subsystem.system().nominal, design.gain, design.weight.item())
         settling = settling_samples(generator.a)

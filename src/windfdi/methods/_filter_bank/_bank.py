@@ -6,12 +6,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from windfdi.core._errors import NotEnoughDataError, WindfdiError
+from windfdi.core._arguments import require_number, require_probability
+from windfdi.core._errors import NotEnoughDataError
 from windfdi.core._recording import Layout, Recording, Track
 from windfdi.core._turbines import load_turbine
 from windfdi.core._types import Array, Tree
 from windfdi.decisions._episodes import Watch, log_episodes
 from windfdi.decisions._glr import GlrTest
+from windfdi.decisions._rule import Decision
 from windfdi.methods._base import Method
 from windfdi.methods._filter_bank import _isolation as isolation
 from windfdi.methods._filter_bank._channels import (
@@ -28,6 +30,7 @@ from windfdi.residuals._reference._generator import (
     noise_deviation,
     start_generator,
     stored_generator,
+    with_longer_lag,
 )
 
 _SLOWEST_STEP = 2.0  # s
@@ -36,8 +39,11 @@ _REJOIN = 60.0  # s. A gain hides while the pitch is near zero, and a slow actua
 _SPAN = 5.0  # s. Where the test has no window, the residual's spread is measured over sums of this length.
 _LEAST_WINDOWS = 10
 _TRIES_PER_WINDOW = 10  # a sliding sum makes about this many independent tries at a high threshold
+# The share by which a healthy actuator's lag 2ζ/ωn may be off: that of 5 % in each of the two. The paper's uncertainty
+# is drawn anew at each sample and cancels in a sum. An error that lasts does not, so the threshold must allow for it.
+_LAG_TOLERANCE = 0.1
 # Without a model the noise alone sets each threshold, so these factors leave room for a turbine that is not quite
-# nominal. An actuator's residual grows with any error in its time constant, whenever the blades move.
+# nominal. An actuator's lag may well be further off than its tolerance.
 _NOMINAL_MARGIN = {"pitch sensor": 1.2, "pitch actuator": 4.0, "drive train": 1.2, "converter": 4.0}
 
 
@@ -66,10 +72,7 @@ class FilterBank(Method):
         ratio, filters = measured_gear_ratio(self.layout, tracks), {}
         for channel in channels_of(self.layout, ratio, converter=self.watches_converter):
             generator, settling = self.design(channel.subsystem)
-            runs = [
-                generate(generator, start_generator(generator), t.time, channel.signals(t), self.layout.step, settling)
-                for t in tracks
-            ]
+            runs = [self._healthy_sums(channel, generator, settling, track) for track in tracks]
             if deviation := _healthy_deviation(runs, self._span()):
                 filters[channel.name] = _filter(channel, generator, settling, deviation)
         if not filters:
@@ -83,13 +86,14 @@ class FilterBank(Method):
         self._channels = channels_of(self.layout, learned["gear_ratio"], converter=self.watches_converter)
         for name in (name for blade in BLADES for name in pitch_sensors(self.layout, blade)):
             self.log.skip(name, "needs pitch_ref")  # a channel replaces this reason
-        self._settling, self._generators, self._tests = {}, {}, {}
+        self._settling, self._generators, self._tests, self._allowances = {}, {}, {}, {}
         for channel in self._channels:
             stored = fitted.get(channel.name, {})
             if stored.get("signals") != [*channel.inputs, *channel.outputs]:
                 stored = self._nominal_filter(channel)
             self._settling[channel.name] = int(stored["settling"])
             self._generators[channel.name] = stored_generator(stored["generator"], len(channel.inputs) + 1)
+            self._allowances[channel.name] = self._allowance(channel, self._generators[channel.name])
             self._tests[channel.name] = self._test(channel, stored["deviation"])
             for component in _components(channel):
                 self.log.skip(component, "too few consecutive rows without a missing value")
@@ -101,14 +105,37 @@ class FilterBank(Method):
         }
 
     def update(self, chunk: Track) -> None:
-        levels = {channel.name: self._level(channel, chunk) for channel in self._channels}
+        levels = {key: level for channel in self._channels for key, level in self._levels(channel, chunk).items()}
         log_episodes(self.log, self.state["episodes"], chunk.time, self._watches(levels, chunk.time), _REJOIN)
 
     def _span(self) -> int:
         """The number of samples in a window."""
-        if self.window is not None and not 0 < self.window < np.inf:
-            raise WindfdiError(f"{self.name}: `window` must be a time in seconds, or None, not {self.window}.")
+        if self.window is not None:
+            require_number(f"{self.name}: `window`", self.window, lambda x: 0 < x <= 86_400, "seconds up to a day")
         return max(round((self.window or _SPAN) / self.layout.step), 1)
+
+    def _allowance(self, channel: Channel, generator: Generator) -> Generator | None:
+        """Generates the residual of a blade whose lag is at its tolerance. The paper's test allows for none."""
+        lone_sensor = channel.subsystem.kind == "pitch sensor" and len(channel.group) == 1  # twins' errors cancel
+        if self.window is None or not (lone_sensor or channel.subsystem.kind == "pitch actuator"):
+            return None
+        turbine = load_turbine()
+        lag = 2 * turbine.pitch_damping / turbine.pitch_frequency
+        return with_longer_lag(generator, _LAG_TOLERANCE * lag, self.layout.step)
+
+    def _healthy_sums(self, channel: Channel, generator: Generator, settling: int, track: Track) -> Array:
+        """Σr / √span over each window, less what a lag within the tolerance explains."""
+        span, signals = self._span(), channel.signals(track)
+
+        def sums(of: Generator) -> Array:
+            residual = generate(of, start_generator(of), track.time, signals, self.layout.step, settling)
+            total = np.cumsum(residual[np.isfinite(residual)])
+            return np.asarray((total[span:] - total[:-span]) / np.sqrt(span))
+
+        found, allowance = sums(generator), self._allowance(channel, generator)
+        if allowance is None or not (allowed := sums(allowance)).any():
+            return found
+        return np.asarray(found - np.clip(found @ allowed / (allowed @ allowed), -1, 1) * allowed)
 
     def _nominal_filter(self, channel: Channel) -> Tree:
         self.log.note("nominal", "No model for these signals at this rate: it assumes the 4.8 MW benchmark's noise.")
@@ -119,22 +146,37 @@ class FilterBank(Method):
     def _test(self, channel: Channel, deviation: float) -> GlrTest:
         span = self._span()
         tries = _TRIES_PER_WINDOW * len(self._channels) * _YEAR / (span * self.layout.step)
-        chosen = self.speed_probability if channel.subsystem.kind == "drive train" else self.pitch_probability
+        setting = "speed_probability" if channel.subsystem.kind == "drive train" else "pitch_probability"
+        if (chosen := getattr(self, setting)) is not None:
+            require_probability(f"{self.name}: `{setting}`", chosen)
         return GlrTest(deviation, chosen or min(self.false_alarms / tries, 0.5), span if self.window else None, span)
 
-    def _level(self, channel: Channel, chunk: Track) -> Array:
-        name, time = channel.name, chunk.time
-        settling, test = self._settling[name], self._tests[name]
-        memory = self.state["filters"][name]
-        residual = generate(self._generators[name], memory, time, channel.signals(chunk), self.layout.step, settling)
-        settled = np.isfinite(residual)
-        if settled.any():
+    def _levels(self, channel: Channel, chunk: Track) -> dict[str, Array]:
+        """The channel's level. An actuator with twin sensors also has the level that their gap alone would give it."""
+        name, time, signals = channel.name, chunk.time, channel.signals(chunk)
+        generator = self._generators[name]
+        residual, decision = self._tested(name, name, generator, time, signals)
+        if np.isfinite(residual).any():
             self.log.check(*_components(channel))
-        # Zeros push old samples out of the window, so that a pause does not keep their verdict alive.
-        decision = test(np.where(settled, residual, 0), self.state["tests"][name])
+        threshold = decision.threshold
+        if allowance := self._allowances[name]:  # the limits add as sums, and the statistic is a sum's square
+            allowed = self._tested(name, f"{name} allowance", allowance, time, signals)[1]
+            threshold = (np.sqrt(threshold) + np.sqrt(allowed.statistic)) ** 2
         self.trace(f"{name} residual", time, residual)
-        self.trace(name, time, decision.statistic, threshold=test.threshold)
-        return np.copysign(np.sqrt(decision.statistic / test.threshold), decision.shift)
+        self.trace(name, time, decision.statistic, threshold=threshold)
+        decisions = {name: decision}
+        if len(channel.outputs) == 2:
+            key = isolation.by_twins(name)
+            decisions[key] = self._tested(name, key, generator, time, channel.twins_error(chunk))[1]
+        return {key: np.copysign(np.sqrt(own.statistic / threshold), own.shift) for key, own in decisions.items()}
+
+    def _tested(self, name: str, key: str, generator: Generator, time: Array, signals: Array) -> tuple[Array, Decision]:
+        """A residual and its verdict by a channel's test. A `key` that a stored state lacks joins it here."""
+        test, memory = self._tests[name], self.state["filters"].setdefault(key, start_generator(generator))
+        residual = generate(generator, memory, time, signals, self.layout.step, self._settling[name])
+        # Zeros push old samples out of the window, so that a pause does not keep their verdict alive.
+        zeroed = np.where(np.isfinite(residual), residual, 0)
+        return residual, test(zeroed, self.state["tests"].setdefault(key, test.start()))
 
     def _watches(self, levels: dict[str, Array], time: Array) -> list[Watch]:
         memory, watches = self.state["memory"], []
@@ -159,13 +201,12 @@ def _filter(channel: Channel, generator: Generator, settling: int, deviation: fl
     return {"signals": signals, "generator": generator._asdict(), "settling": settling, "deviation": deviation}
 
 
-def _healthy_deviation(residuals: list[Array], span: int) -> float | None:
+def _healthy_deviation(runs: list[Array], span: int) -> float | None:
     """The σ of Σr / √span, raised if need be until the largest sum is one that Gaussian noise would give.
 
     Model error is not Gaussian: it comes in bursts, when the turbine moves.
     """
-    totals = [np.cumsum(residual[np.isfinite(residual)]) for residual in residuals]
-    sums = np.concatenate([total[span:] - total[:-span] for total in totals]) / np.sqrt(span)
+    sums = np.concatenate(runs)
     if len(sums) < (_LEAST_WINDOWS - 1) * span:
         return None
     tries = min(_TRIES_PER_WINDOW, span) * len(sums) / span

@@ -49,6 +49,14 @@ class Channel(NamedTuple):
             stacked[np.isnan(track[name]), -1] = np.nan
         return stacked
 
+    def twins_error(self, track: Track) -> Array:
+        """What one faulty twin adds to `signals`, up to its sign.
+
+        The mean is off by half the twins' gap. The servo reads that mean, so it acts as if its command were off too.
+        """
+        half_gap = (track[self.outputs[0]] - track[self.outputs[1]]) / 2
+        return np.column_stack([half_gap, half_gap])
+
 
 def speed_channel(rotor: str, generator: str) -> str:
     return f"{rotor} with {generator}"

@@ -15,8 +15,13 @@ Levels = Mapping[str, Array]
 
 _QUIET = 0.5  # below this level a residual clears its sensors
 _DOUBT = 0.75  # twins this far apart are not yet faulty, but no longer speak against their actuator
-_ECHO = 30.0  # s. The actuator's residual remembers a sensor's fault for about this long.
+_ECHO = 30.0  # s after a sensor's fault, in which its subsystem's other residuals are not trusted
+_TWINS_ROOM = 1.2  # a sensor's effect on the actuator's residual is known only as well as the blade's lag
 _SHIFT = "The test sees a shift in the mean, whether from a bias, a gain or a stuck reading."
+
+
+def by_twins(actuator: str) -> str:
+    return f"{actuator} by its twins' gap"
 
 
 def watch_blade(levels: Levels, sensors: Sequence[str], actuator: str, time: Array, memory: Tree) -> list[Watch]:
@@ -40,9 +45,11 @@ def watch_blade(levels: Levels, sensors: Sequence[str], actuator: str, time: Arr
         return _sensor_alarm(sensors[culprit], twin, [] if abs(common[row]) > _QUIET else twin, sensors)
 
     trusted = time - last_raised(memory, f"{actuator} twins apart", time, gap > _DOUBT) > _ECHO
+    # A sensor's error shows in the actuator's residual too: sooner than in the gap, and for a minute after its end.
+    unexplained = np.abs(common) - _TWINS_ROOM * np.abs(levels[by_twins(actuator)])
     return [
         Watch(sensors[0], gap > 1, blame),
-        Watch(actuator, trusted & (np.abs(common) > 1), lambda _: slow),
+        Watch(actuator, trusted & (unexplained > 1), lambda _: slow),
     ]
 
 

@@ -45,6 +45,23 @@ def with_post_filter(generator: Generator, lead: float, ratio: float, step: floa
     )
 
 
+def with_longer_lag(generator: Generator, lag: float, step: float) -> Generator:
+    """What the residual gains, to first order, if the plant follows its first input `lag` seconds later.
+
+    That is the generator's answer to `lag` times the input's slope. The new state is the input one row before.
+    """
+    a, b, c, d, _ = generator
+    slope = lag / step * np.eye(len(d))[0]
+    remember = np.eye(1, len(d))
+    return Generator(
+        np.block([[a, -(b @ slope)[:, None]], [np.zeros((1, len(a) + 1))]]),
+        np.vstack([np.outer(b[:, 0], slope), remember]),
+        np.append(c, -d @ slope),
+        d[0] * slope,
+        np.vstack([0 * b, remember]),
+    )
+
+
 def stored_generator(stored: Tree, signals: int) -> Generator:
     """The generator in a model file. The kernel checks no bounds, so its shapes are checked here."""
     generator = Generator(**{name: np.require(matrix, np.float64, ["C", "W"]) for name, matrix in stored.items()})
@@ -77,6 +94,8 @@ def start_generator(generator: Generator) -> Tree:
 
 def generate(generator: Generator, memory: Tree, time: Array, signals: Array, step: float, settling: int) -> Array:
     """The residual at each row. It is NaN while the filter settles, at the start and after missing values or rows."""
+    if memory["state"].shape != (len(generator.a),):  # the kernel checks no bounds
+        raise ValueError("a filter's state does not fit its matrices")
     residual, memory["time"], memory["age"] = _run(
         generator, time, signals, step, settling, memory["state"], memory["time"], memory["age"]
     )
