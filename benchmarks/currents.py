@@ -1,4 +1,6 @@
-"""The figures of docs/currents.md. Run: python benchmarks/currents.py [real|splices|speed|simulated|quiet|attention]...
+"""The figures of docs/currents.md.
+
+Run: python benchmarks/currents.py [real|splices|speed|simulated|quiet|budget|attention]...
 
 `real`, `splices` and `speed` read the laboratory generator's captures from the folder that WINDFDI_DATA names.
 """
@@ -132,6 +134,22 @@ def quiet() -> None:
     print(f"{len(found)} findings in 20 minutes: {[f.component for f in found]}")
 
 
+def budget() -> None:
+    """Balanced currents at 1 kHz, under so much noise that it sets the limits. Large budgets show in a short run."""
+    seconds, random = 4000, np.random.default_rng(SEED)
+    times = np.arange(1000 * seconds) / 1000
+    signals = {
+        f"stator_current_l{phase + 1}": 100 * np.cos(2 * np.pi * (50 * times - phase / 3))
+        + random.normal(0, 8, len(times))
+        for phase in range(3)
+    }
+    recording = Recording(Track(times, signals | {"generator_speed": np.full(len(times), 2 * np.pi * 22)}))
+    for allowed in (1, 10_000, 100_000):
+        findings = windfdi.diagnose(recording, methods=SIGNATURE, false_alarms=allowed).findings
+        share = allowed * seconds / (365.25 * 86_400)
+        print(f"{allowed} a year allows {share:.2g} in {seconds} s: {dict(Counter(f.component for f in findings))}")
+
+
 def attention() -> None:
     """ica-attention through `fit` and `diagnose`: on faults that last the capture, and on ones that begin in it."""
     taught = draws(40, SEED, test=False)
@@ -147,6 +165,6 @@ def attention() -> None:
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (real, splices, speed, simulated, quiet, attention)}
+    studies = {study.__name__: study for study in (real, splices, speed, simulated, quiet, budget, attention)}
     for name in sys.argv[1:] or studies:
         studies[name]()

@@ -200,8 +200,58 @@ def test_a_swinging_current_may_be_the_shaft():
     assert "drive_train" in finding.alternatives
 
 
-@pytest.mark.parametrize("budget", [None, 0.01])
-def test_it_says_that_a_budget_does_not_apply(budget):
-    data = recording(stator_current=wave(100, 50))
-    notes = windfdi.diagnose(data, methods=["current-signature"], false_alarms=budget).notes
-    assert any("false-alarm budget" in note for note in notes) == bool(budget)
+@pytest.mark.parametrize(
+    ("currents", "component"),
+    [
+        (wave(100, 50) + wave(3, -50), "stator_winding"),
+        (wave(100 + 4 * np.sin(2 * np.pi * 78.5 * TIME), 50), "generator_bearing"),
+        (wave(100, 50) * [[1], [0.75], [1]], "stator_current_l2"),
+    ],
+)
+def test_the_budget_decides_a_fault_that_is_near_the_noise(currents, component):
+    data = recording(noise=20, stator_current=currents, generator_speed=np.full(len(TIME), 2 * np.pi * 22))
+    strict, lax = (windfdi.diagnose(data, methods=["current-signature"], false_alarms=n) for n in (1e-30, 1000))
+    assert [component in [finding.component for finding in d.findings] for d in (strict, lax)] == [False, True]
+
+
+def test_no_budget_moves_a_tolerance():
+    for negative, budget, expected in ((2, 1e6, 0), (3, 1e-30, 1)):
+        data = recording(stator_current=wave(100, 50) + wave(negative, -50))
+        diagnosis = windfdi.diagnose(data, methods=["current-signature"], false_alarms=budget)
+        assert len(diagnosis.findings) == expected
+        assert any("tolerances" in note for note in diagnosis.notes)
+
+
+def test_noise_alone_is_no_sensor_fault():
+    time = np.arange(100_000) / 1000
+    currents = 100 * np.cos(2 * np.pi * (60 * time - np.arange(3)[:, None] / 3))
+    findings = diagnose(recording(time, noise=35, stator_current=currents)).findings
+    assert not [finding for finding in findings if finding.component.startswith("stator_current")]
+
+
+@pytest.mark.parametrize(
+    ("quantity", "reading", "noise"),
+    [("grid_voltage", 0, 0), ("grid_voltage", 0, 0.2), ("grid_voltage", 230, 0.2), ("rotor_current", 0.3, 0.2)],
+)
+def test_leads_that_are_not_connected_are_no_fault_and_hide_none(quantity, reading, noise):
+    def logged(currents):
+        return recording(noise=noise, stator_current=currents, **{quantity: np.full((3, len(TIME)), reading)})
+
+    for model in (None, windfdi.fit(logged(wave(100, 50)), methods=["current-signature"])):
+        diagnosis = diagnose(logged(wave(100, 50) + wave(10, -50) * LATE), model)
+        assert [(finding.component, finding.alternatives) for finding in diagnosis.findings] == [
+            ("stator_winding", ("grid",))
+        ]
+        assert any("show no grid" in text or "no current flows" in text for text in diagnosis.not_checked)
+
+
+def test_voltages_that_are_connected_late_are_no_sag():
+    currents = wave(100, 50) + wave(10, -50) * (TIME > 0.2)
+    data = recording(stator_current=currents, grid_voltage=wave(325, 50) * (TIME > 0.507))
+    assert [finding.component for finding in diagnose(data).findings] == ["stator_winding"]
+    windfdi.check_method("current-signature", data)
+
+
+def test_a_rounded_voltage_that_begins_to_flicker_is_no_aged_capacitor():
+    link = np.round(700.1 + 0.4 * LATE + 0.2 * np.sin(2 * np.pi * 300 * TIME))
+    assert not diagnose(recording(noise=0, stator_current=wave(100, 50), dc_voltage=link)).findings

@@ -13,6 +13,7 @@ from windfdi.residuals._currents._phases import Values, hann, phases_of
 RATE = 16  # samples of the modulation in each cycle
 # Cycles in a spectrum, and the power over the median nearby that noise alone gives a line about once in 10¹¹ bins.
 SPECTRA = {28: 65.0, 52: 45.0}
+RARITY = np.log(1e11)
 EVERY = 4  # cycles between two spectra
 BAND = (0.6, 4.0)  # of the grid frequency: defect frequencies are three to seven times the shaft's
 NEARBY = 0.8  # of the grid frequency, on each side
@@ -146,12 +147,25 @@ def _lines(history: History) -> _Lines:
     return _Lines(*found)
 
 
+@cache
+def _least_power(usual: float, budget: float) -> float:
+    """The power over the median that noise passes `budget` times as often as it passes `usual`.
+
+    Against the true median a bin passes x with probability 2⁻ˣ. Against one that is estimated, as from n bins, the
+    tail is heavier: (1 + x ln 2 / n)⁻ⁿ. Here n is what gives `usual` its rarity.
+    """
+    bins = np.geomspace(1, 1000, 200)
+    n = np.interp(RARITY, bins * np.log1p(usual * np.log(2) / bins), bins)
+    return float(max(usual + (usual + n / np.log(2)) * (budget ** (-1 / n) - 1), usual / 4))
+
+
 def learn(histories: list[History]) -> Tree:
     return {"depth": max(highest(lines.depth[lines.level > 0.9]) for lines in map(_lines, histories))}
 
 
-def judge(history: History, cycles: Cycles, learned: Tree | None) -> list[Verdict]:
+def judge(history: History, cycles: Cycles, learned: Tree | None, budget: float) -> list[Verdict]:
     levels, depths, frequencies, rivals = _lines(history)
+    levels *= np.sqrt([[usual / _least_power(usual, budget)] for usual in SPECTRA.values()])
     if learned and learned["depth"]:
         levels = np.minimum(levels, depths / (2 * learned["depth"]))
     levels *= rivals == 0  # a forest of lines is some other fault, or the machine's own

@@ -31,6 +31,8 @@ def measure(cycles: Cycles) -> dict[str, Values]:
     windows = cycles.windows(cycles.span("dc_voltage", WINDOW), WINDOW)
     mean, last = windows.mean(axis=1), windows[:, -cycles.rows :]
     measured = {"dc_voltage.mean": mean, "dc_voltage.ripple": last.std(axis=1)}
+    steps = np.abs(np.diff(last, axis=1))
+    measured["dc_voltage.resolution"] = np.where(steps > 0, steps, np.inf).min(axis=1)
     if not all(map(cycles.has, _BALANCE)):
         return measured
     voltage, stator, grid = (
@@ -106,20 +108,21 @@ def first_guess(history: History) -> Tree:
     return guess | {"note": "The DC link is compared with its first cycles, so only a change can show."}
 
 
-def judge(history: History, cycles: Cycles, learned: Tree | None) -> list[Verdict]:
+def judge(history: History, cycles: Cycles, learned: Tree | None, budget: float) -> list[Verdict]:
     usual = learned or {"capacitance": np.nan, "ripple": np.nan}
     estimates = [_capacitance(history, length) for length in AVERAGES]
     losses = [1 - capacitance / usual["capacitance"] for capacitance, _ in estimates]
     levels = [loss / (LOSS + 3 * error * (1 - loss)) for loss, (_, error) in zip(losses, estimates, strict=True)]
     level, lag = strongest(levels, [length / 2 + 1 for length in AVERAGES])
-    growth = history.median(history["dc_voltage.ripple"], AVERAGES[0]) / usual["ripple"]
+    # A rounded reading that stood still may flicker by a step. One that stands still now has no ripple to judge.
+    resolution = history.last(history["dc_voltage.resolution"], AVERAGES[0]).min(axis=1)
+    ripple = np.where(np.isinf(resolution), np.nan, np.maximum(usual["ripple"], np.nan_to_num(resolution) / 2))
+    growth = history.median(history["dc_voltage.ripple"], AVERAGES[0]) / ripple
     by_ripple = np.isnan(usual["capacitance"])
     if by_ripple:  # the cruder test: a faulty converter or grid raises the ripple too, so it must last
-        steady = history.last(history["dc_voltage.ripple"], 2 * AVERAGES[0]).min(axis=1) / usual["ripple"]
-        level, lag = (
-            np.fmin(growth, steady) * np.where(np.isnan(steady), np.nan, 1) / RIPPLE_GROWTH,
-            lag * 0 + 2 * AVERAGES[0],
-        )
+        steady = history.last(history["dc_voltage.ripple"], 2 * AVERAGES[0]).min(axis=1) / ripple
+        level = np.where(np.isnan(steady), np.nan, np.fmin(growth, steady)) / RIPPLE_GROWTH
+        lag = np.full(history.count, 2 * AVERAGES[0])
     level = np.where(cycles.ends < usual.get("from", -np.inf), np.nan, level)
 
     def describe(_: int) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """What the checks share: measurements by grid cycle, and the verdicts drawn from them."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,12 @@ class History:
 
     def __getitem__(self, name: str) -> Values:
         return self.columns[name]
+
+    def without(self, quantity: str) -> "History":
+        """The same cycles, as if this quantity had not been recorded."""
+        rest = History({}, {}, self.count)
+        rest.columns = {name: values for name, values in self.columns.items() if not name.startswith(f"{quantity}.")}
+        return rest
 
     def kept(self) -> dict[str, Values]:
         return {name: values[-HISTORY:].copy() for name, values in self.columns.items()}
@@ -74,7 +80,9 @@ class Verdict:
     # The kind and other fields of an alarm at one new cycle. If `tentative`, an earlier detail and extra stand.
     describe: Callable[[int], dict[str, Any]]
     signals: Sequence[str]
-    untested: str = "the recording is too short"  # the reason, should `level` never be a number
+    untested: str = (
+        "the recording is too short, or its signals are blank"  # the reason, should `level` never be a number
+    )
     explains: Sequence[str] = ()  # components whose tests this fault upsets
     doubts: Sequence[str] = ()  # the alternatives of a new alarm, until `describe` rules them out
     patience: int = 12  # quiet cycles after which the fault has ended
@@ -85,6 +93,22 @@ def strongest(levels: Sequence[Array], lags: Sequence[float]) -> tuple[Array, Ar
     """Of one test at several time scales, the highest level, and the lag of the quickest scale that alarms."""
     stacked = np.array(levels)
     return np.fmax.reduce(stacked, axis=0), np.array(lags)[np.argmax(stacked > 1, axis=0)]
+
+
+def noise_margin(usual: float, budget: float) -> float:
+    """The standard errors that noise passes `budget` times as often as `usual`, its tail being exp(−k² / 2)."""
+    return float(np.sqrt(max(usual**2 - 2 * np.log(budget), usual**2 / 4)))
+
+
+def either(chosen: Values, one: Verdict, other: Verdict) -> Verdict:
+    """`one` at the chosen cycles, and `other` at the rest."""
+    return replace(
+        other,
+        level=np.where(chosen, one.level, other.level),
+        lag=np.where(chosen, one.lag, other.lag),
+        size=np.where(chosen, one.size, other.size),
+        describe=lambda index: (one if chosen[index] else other).describe(index),
+    )
 
 
 def highest(values: Values, otherwise: float = 0.0) -> float:

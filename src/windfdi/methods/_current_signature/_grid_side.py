@@ -18,7 +18,7 @@ def measure(cycles: Cycles) -> dict[str, Values]:
     return measure_legs(cycles, "grid_current")
 
 
-def judge(history: History, cycles: Cycles, learned: Tree | None) -> list[Verdict]:
+def judge(history: History, cycles: Cycles, learned: Tree | None, budget: float) -> list[Verdict]:
     lines = {name: history[f"grid_current.{name}"] for name in ("positive", "steady", "second", "second_backward")}
     turned = direction(history["grid_voltage.positive"] if "grid_voltage.positive" in history else lines["positive"])
     if "stator_current.positive" in history:

@@ -26,6 +26,12 @@ def measure(cycles: Cycles) -> dict[str, Values]:
     return measured
 
 
+def shows_grid(history: History, quantity: str) -> Values:
+    """Whether most of the signals' power is at the grid's frequency. A lead that is not connected reads noise."""
+    fundamental = np.abs(history[f"{quantity}.positive"]) ** 2 + np.abs(history[f"{quantity}.negative"]) ** 2
+    return np.asarray(fundamental > 0.7 * history[f"{quantity}.power"])
+
+
 def grid_harmonics(history: History, quantity: str) -> Array:
     """The current that the grid's fifth and seventh harmonics drive. It does not change with the load."""
     return np.hypot(np.abs(history[f"{quantity}.fifth"]), np.abs(history[f"{quantity}.seventh"]))

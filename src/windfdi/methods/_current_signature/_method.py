@@ -32,10 +32,16 @@ SIGNALS = (
     "dc_voltage",
     "generator_speed",
 )
+_BUDGET_NOTE = (
+    "The false-alarm budget moves the limits that noise sets for the current sensors, the winding and the bearing. "
+    "The rest are a sound machine's tolerances, and stay."
+)
 
 
 class Check(NamedTuple):
-    module: ModuleType  # with measure(cycles) and judge(history, cycles, learned), and perhaps learn and first_guess
+    module: (
+        ModuleType  # with measure(cycles) and judge(history, cycles, learned, budget); perhaps learn and first_guess
+    )
     needs: str | None
     otherwise: str | None = None  # a quantity that will do instead
 
@@ -105,12 +111,12 @@ class CurrentSignature(Method):
         if self.learned is None:
             self.log.note("model", "With no model it uses nominal limits. `fit` on healthy captures sharpens them.")
         if self.false_alarms != Method.false_alarms:
-            self.log.note("budget", "Its limits are a sound machine's tolerances: no false-alarm budget moves them.")
+            self.log.note("budget", _BUDGET_NOTE)
         return {"cutter": new_cutter(), "history": {}, "guessed": {}, "explained": {}, "alarms": {}}
 
     @np.errstate(all="ignore")
     def update(self, chunk: Track) -> None:
-        state = self.state
+        state, budget = self.state, self.false_alarms / Method.false_alarms
         for cycles in cut(state["cutter"], chunk, self._names, self.layout.step, MEMORY):
             if not cycles.first:
                 state["history"] = {}
@@ -120,7 +126,7 @@ class CurrentSignature(Method):
             verdicts = [
                 verdict
                 for name, module in self._checks.items()
-                for verdict in module.judge(history, cycles, self._baseline(name, history))
+                for verdict in module.judge(history, cycles, self._baseline(name, history), budget)
             ]
             decide(verdicts, cycles, state, self.log)
             for verdict in verdicts:

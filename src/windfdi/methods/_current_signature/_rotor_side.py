@@ -43,7 +43,7 @@ def measure(cycles: Cycles) -> dict[str, Values]:
     }
 
 
-def judge(history: History, cycles: Cycles, learned: Tree | None) -> list[Verdict]:
+def judge(history: History, cycles: Cycles, learned: Tree | None, budget: float) -> list[Verdict]:
     if "rotor_current.mean" not in history:
         return [_from_stator(history)] if "stator_current.positive" in history else []
     clamp = history.now(history["rotor_current.stillness"]) * CLAMP

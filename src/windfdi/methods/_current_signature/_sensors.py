@@ -6,13 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from windfdi.core._types import Array, Tree
-from windfdi.methods._current_signature._evidence import History, Verdict, highest
+from windfdi.methods._current_signature._evidence import History, Verdict, highest, noise_margin
 from windfdi.methods._current_signature._lines import WINDOW, current_scale, direction, grid_harmonics
 from windfdi.residuals._currents._cycles import Cycles
 from windfdi.residuals._currents._phases import CURRENTS, Values, hann, phases_of, phasors
 
 LIMIT = 0.025  # the sum's RMS over the current's amplitude: a gain 3.5 % off, well beyond any sensor's class
 LEARNED_LIMIT = 0.015
+NOISE_MARGIN = 6.5  # standard errors, at the usual budget
+LEAST_ROTOR_SHARE = 0.02  # of the stator's current. The rotor carries the same load, so with less its leads are off.
 # The rotor's currents turn at slip frequency, so telling its phases apart takes longer.
 AVERAGES = {"stator_current": (2, 12), "grid_current": (2, 12), "rotor_current": (6, 16, 48)}
 MAGNETISING = np.array([0.15, 0.4, 1.0, 2.5])  # tried, as shares of the stator's current
@@ -56,8 +58,11 @@ def measure(cycles: Cycles) -> dict[str, Values]:
 
 def _flowing(history: History, quantity: str) -> Values:
     """Whether the machine is on the grid. Once it is off, offsets and noise are all that the sensors read."""
-    if f"{quantity}.positive" not in history:
-        quantity = "stator_current" if "stator_current.positive" in history else "grid_current"
+    if quantity == "rotor_current":
+        if "stator_current.positive" not in history:
+            return _flowing(history, "grid_current")
+        unread = _scale(history, quantity) < LEAST_ROTOR_SHARE * np.abs(history["stator_current.positive"])
+        return np.asarray(_flowing(history, "stator_current") & ~unread)
     lines = np.maximum(np.abs(history[f"{quantity}.positive"]), grid_harmonics(history, quantity))
     return np.asarray(~(lines < 4 * history[f"{quantity}.noise"]))
 
@@ -73,6 +78,13 @@ def _error(history: History, quantity: str, cycles: int) -> Array:
     """The RMS of the sum, less what noise can explain."""
     power = history.mean(history[f"{quantity}.sum_power"], cycles)
     return np.sqrt(np.maximum(power - 4 * history.mean(history[f"{quantity}.sum_noise"], cycles) / np.sqrt(cycles), 0))
+
+
+def _standard_errors(history: History, quantity: str, cycles: int, rows: int) -> Array:
+    """How far the sum is from white noise: Fisher's z of its correlation with the row before."""
+    power, noise = (history.mean(history[f"{quantity}.{name}"], cycles) for name in ("sum_power", "sum_noise"))
+    correlation = np.nan_to_num(power / (np.abs(power) + noise * np.sqrt(rows)))
+    return np.asarray(np.arctanh(np.maximum(correlation, 0)) * np.sqrt(rows * cycles))
 
 
 def learn(histories: list[History]) -> Tree:
@@ -112,14 +124,19 @@ class _Explanation(NamedTuple):
     clear: Values  # and no other phase or kind does
 
 
-def _explain(history: History, quantity: str, cycles: int, healthy: float | None) -> _Explanation:
+def _explain(
+    history: History, quantity: str, cycles: int, healthy: float | None, rows: int, margin: float
+) -> _Explanation:
     def mean(name: str) -> Array:
         return history.mean(history[f"{quantity}.{name}"], cycles)
 
     scale, each = history.mean(_scale(history, quantity), cycles), np.arange(history.count)
     limit = LIMIT * scale if healthy is None else np.maximum(LEARNED_LIMIT * scale, 2 * healthy)
     flowing = history.last(_flowing(history, quantity), cycles).all(axis=1)
-    level = np.where(flowing, _error(history, quantity, cycles) / limit, np.nan)
+    level = np.minimum(
+        _error(history, quantity, cycles) / limit, _standard_errors(history, quantity, cycles, rows) / margin
+    )
+    level = np.where(flowing, level, np.nan)
     if not (level > 1).any():
         never = np.zeros(history.count, bool)
         return _Explanation(level, never.astype(int), never, level * np.nan, never, never)
@@ -154,16 +171,13 @@ def _describe(found: _Explanation, phase: int, index: int) -> dict[str, Any]:
     return fields | ({"alternatives": ()} if found.clear[index] else {})
 
 
-def judge(history: History, cycles: Cycles, learned: Tree | None) -> list[Verdict]:
-    verdicts = []
+def judge(history: History, cycles: Cycles, learned: Tree | None, budget: float) -> list[Verdict]:
+    verdicts, margin = [], noise_margin(NOISE_MARGIN, budget)
     for quantity in _measured(cycles):
         averages, names = AVERAGES[quantity], phases_of(quantity)
-        scales = _Explanation(
-            *map(
-                np.array,
-                zip(*(_explain(history, quantity, n, (learned or {}).get(quantity)) for n in averages), strict=True),
-            )
-        )
+        healthy = (learned or {}).get(quantity)
+        each = [_explain(history, quantity, length, healthy, cycles.rows, margin) for length in averages]
+        scales = _Explanation(*map(np.array, zip(*each, strict=True)))  # each field has a row for each average
         # The longest average that is clear decides. Failing that, the longest of all names its best guess.
         named = scales.clear & (scales.level > 1)
         named[-1] |= ~named.any(axis=0) & scales.fits[-1] & (scales.level[-1] > 1)

@@ -7,8 +7,8 @@ import numpy as np
 
 from windfdi.core._types import Array, Tree
 from windfdi.methods._current_signature import _slot_harmonic
-from windfdi.methods._current_signature._evidence import History, Verdict, highest, strongest
-from windfdi.methods._current_signature._lines import current_scale, direction, grid_harmonics
+from windfdi.methods._current_signature._evidence import History, Verdict, either, highest, noise_margin, strongest
+from windfdi.methods._current_signature._lines import current_scale, direction, grid_harmonics, shows_grid
 from windfdi.residuals._currents._cycles import Cycles
 from windfdi.residuals._currents._phases import AXES, Values, phases_of
 
@@ -19,6 +19,7 @@ ADMITTANCE_TOLERANCE = 0.25  # it changes with the slip
 OVERRULING = 2.5  # times its limit: from here the negative sequence counts even if the slot harmonic is symmetric
 LOWEST_LOAD = 0.25  # of the rated current, assumed when no model knows better
 REAL_UNBALANCE = 0.003  # of the voltage: more than its sensors' mismatch makes, so that its angle means something
+NOISE_MARGIN = 6.0  # standard errors, at the usual budget
 LOWEST_POWER_FACTOR = 0.7  # leads in another order give 0.5, and without load the way of the power is open
 
 
@@ -120,7 +121,7 @@ def _learn_admittance(histories: list[History]) -> list[float]:
     )
 
 
-def _level(history: History, negative: Values, cycles: int, limit: Limit, healthy: float) -> Array:
+def _level(history: History, negative: Values, cycles: int, limit: Limit, healthy: float, budget: float) -> Array:
     allowed = limit.of_load * current_scale(history, "stator_current")
     noise = history.size("stator_current.noise", cycles)
     if "grid_voltage.noise" in history:  # the voltage's noise comes in through the current that it seems to drive
@@ -128,11 +129,15 @@ def _level(history: History, negative: Values, cycles: int, limit: Limit, health
         noise = np.hypot(noise, admittance * history.size("grid_voltage.noise", cycles) / 3)
     else:
         allowed = np.maximum(allowed, limit.of_harmonics * grid_harmonics(history, "stator_current"))
-    noise = 6 * noise / np.sqrt(cycles)
+    noise = noise_margin(NOISE_MARGIN, budget) * noise / np.sqrt(cycles)
     return np.asarray(np.abs(negative) / np.maximum(history.median(allowed, cycles), np.maximum(noise, 1.4 * healthy)))
 
 
 def learn(histories: list[History]) -> Tree:
+    histories = [
+        h if "grid_voltage.positive" in h and shows_grid(h, "grid_voltage").any() else h.without("grid_voltage")
+        for h in histories
+    ]
     loads = [highest(h.median(np.abs(h["stator_current.positive"]), SLOW)) for h in histories]
     learned: Tree = {"largest_load": max(loads), "admittance": _learn_admittance(histories)}
     learned["had_voltage"] = all("grid_voltage.positive" in history for history in histories)
@@ -140,7 +145,17 @@ def learn(histories: list[History]) -> Tree:
     return learned | {"slot_harmonic": _slot_harmonic.learn(histories)}
 
 
-def judge(history: History, cycles: Cycles, learned: Tree | None) -> list[Verdict]:
+def judge(history: History, cycles: Cycles, learned: Tree | None, budget: float) -> list[Verdict]:
+    verdict = _verdict(history, cycles, learned, budget)
+    if "grid_voltage.positive" in history:
+        # Current that flows with no voltage to be seen means that the voltage's leads are off.
+        unseen = shows_grid(history, "stator_current") & ~shows_grid(history, "grid_voltage")
+        if (alone := history.last(unseen, QUICK).all(axis=1)).any():
+            verdict = either(alone, _verdict(history.without("grid_voltage"), cycles, learned, budget), verdict)
+    return [verdict]
+
+
+def _verdict(history: History, cycles: Cycles, learned: Tree | None, budget: float) -> Verdict:
     has_voltage = "grid_voltage.positive" in history
     if learned and learned["had_voltage"] != has_voltage:  # its figures are for other signals
         learned = learned | {"negative_sequence": 0.0}
@@ -150,9 +165,10 @@ def judge(history: History, cycles: Cycles, learned: Tree | None) -> list[Verdic
     # Three cycles are few, so each of them must show twice the limit, in one direction.
     each = history.last(history["stator_current.negative"] * _reference(history), QUICK)
     steady = np.abs(each - each.mean(axis=1, keepdims=True)).max(axis=1) < 0.4 * np.abs(quick)
-    quick_level = _level(history, quick, QUICK, NOMINAL, healthy) / 2 * steady
-    sharp_level = _level(history, slow, SLOW, SHARPEST if sharper == 2 else SHARP, healthy)
-    slow_level = sharp_level if sharper else _level(history, slow, SLOW, NOMINAL, healthy)
+    level_of = partial(_level, history, healthy=healthy, budget=budget)
+    quick_level = level_of(quick, QUICK, NOMINAL) / 2 * steady
+    sharp_level = level_of(slow, SLOW, SHARPEST if sharper == 2 else SHARP)
+    slow_level = sharp_level if sharper else level_of(slow, SLOW, NOMINAL)
 
     mirror, mirror_lag, mirror_known = _slot_harmonic.asymmetry(history, learned and learned["slot_harmonic"])
     slow_level = np.fmin(slow_level, np.maximum(mirror, slow_level / OVERRULING))
@@ -185,15 +201,13 @@ def judge(history: History, cycles: Cycles, learned: Tree | None) -> list[Verdic
         return fields | {"detail": detail, "tentative": True}
 
     signals = phases_of("stator_current") + (phases_of("grid_voltage") if has_voltage else ())
-    return [
-        Verdict(
-            "stator_winding",
-            np.fmax(level, mirror_level),
-            lag,
-            np.abs(negative),
-            describe,
-            signals,
-            explains=("rotor_side_converter", "grid_side_converter", "dc_link", "generator_bearing"),
-            doubts=("grid",),
-        )
-    ]
+    return Verdict(
+        "stator_winding",
+        np.fmax(level, mirror_level),
+        lag,
+        np.abs(negative),
+        describe,
+        signals,
+        explains=("rotor_side_converter", "grid_side_converter", "dc_link", "generator_bearing"),
+        doubts=("grid",),
+    )
