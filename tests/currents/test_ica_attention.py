@@ -13,6 +13,7 @@ from windfdi.methods._ica_attention._labels import verdict
 from windfdi.methods._ica_attention._variables import denoise
 from windfdi.papers._stallon2024._captures import BANDS, answer, draws, with_noise
 from windfdi.papers._stallon2024._optimisers import Problem, rival_history, signed_ranks
+from windfdi.pipeline._run import traces_of
 from windfdi.plants._captures import WINDS, capture, labelled_captures
 
 METHODS = ["ica-attention"]
@@ -31,11 +32,15 @@ def healthy(labelled):
 
 
 @pytest.fixture(scope="module")
-def trained(labelled, tmp_path_factory, quick_compiling):
-    """A baseline, which compiles in a third of the time. test_stallon.py trains the attention network."""
+def unsaved(labelled, quick_compiling):
     pytest.importorskip("equinox")
+    return windfdi.fit(labelled[0], labels=labelled[1], methods=[IcaAttention(layers=1, steps=60, tuning=2)])
+
+
+@pytest.fixture(scope="module")
+def trained(unsaved, tmp_path_factory):
     path = tmp_path_factory.mktemp("model") / "labelled.model"
-    windfdi.fit(labelled[0], labels=labelled[1], methods=[IcaAttention("cnn", layers=1, steps=80, tuning=3)]).save(path)
+    unsaved.save(path)
     return windfdi.Model.load(path)
 
 
@@ -91,6 +96,13 @@ def test_a_saved_classifier_names_new_captures_in_the_users_words(trained, condi
     for seed, wind in ((1, 9.5), (2, 15)):
         findings = windfdi.diagnose(capture(condition, seed, wind=wind, severity=0.7).run.recording, trained).findings
         assert [finding.component for finding in findings] == [WORDS[condition]] * (condition != "healthy")
+
+
+def test_the_attention_network_answers_alike_before_and_after_it_is_saved(unsaved, trained):
+    recording = capture("stator_winding", 5, wind=12, severity=1, start=1, duration=2).run.recording
+    before, after = (traces_of(recording, model)[None, "probability of a fault"].values for model in (unsaved, trained))
+    assert np.array_equal(before, after, equal_nan=True)
+    assert np.nanmin(after) < 0.5 < np.nanmax(after)
 
 
 def test_it_keeps_the_contract(healthy):

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from windfdi.core._errors import NotEnoughDataError, WindfdiError, suggest
+from windfdi.core._arguments import require_choice, require_count
+from windfdi.core._errors import NotEnoughDataError, WindfdiError
 from windfdi.core._recording import Layout, Recording, Track
 from windfdi.core._types import Array, Tree
 from windfdi.core._wording import list_text
@@ -89,13 +90,14 @@ class IcaAttention(Method):
     def _design(self, labels: Sequence[str]) -> Design:
         if HEALTHY not in labels:
             raise WindfdiError(f"{self.name} builds on healthy data: label at least one recording '{HEALTHY}'.")
-        if self.network not in NETWORKS:
-            raise WindfdiError(f"{self.name} has no network '{self.network}'. {suggest(self.network, NETWORKS)}")
-        if self.layers < 1 or self.steps < 1:
-            raise WindfdiError(f"{self.name} needs at least one layer and one step of training.")
+        require_choice(f"{self.name} has no network", self.network, NETWORKS)
+        layers, steps = (
+            require_count(f"{self.name}: `{name}`", getattr(self, name), 1) for name in ("layers", "steps")
+        )
+        require_count(f"{self.name}: `tuning`", self.tuning, 0)
         if len(set(labels)) > 1:
             deep()  # say what to install before the slow work
-        return Design(self.network, self.layers, self.steps)
+        return Design(self.network, layers, steps)
 
     def start(self) -> Tree:
         learned = self.learned or {"signals": monitored(self.layout.signals), "ica": None, "classifier": None}
