@@ -11,8 +11,8 @@ from windfdi.evaluation._reproduction import Reproduction, Row
 from windfdi.evaluation._scoring import score
 from windfdi.evaluation._workers import Workers
 from windfdi.methods._signal_analysis import UNCERTAIN, SignalAnalysis
-from windfdi.papers._timing import delay_until, during, trace_plot, typical, window_of
-from windfdi.pipeline._run import Trace, traces_of
+from windfdi.papers._traces import delay_until, during, trace_plot, traces_by_name, typical, window_of
+from windfdi.pipeline._run import Trace
 from windfdi.pipeline._session import Session
 from windfdi.plants._catalogue import load_scenario
 from windfdi.residuals._signal_tests import MEAN_SAMPLES, amplitude_spectrum, windows
@@ -86,17 +86,13 @@ def reproduce(workers: Workers, *, runs: int | None = None, seed: int = 0) -> Re
     return Reproduction("Cohal and Mirea 2017: signal analysis", rows, [note], plots=_plots(seed))
 
 
-def _traces(run: Run, method: SignalAnalysis) -> dict[str, Trace]:
-    return {name: trace for (_, name), trace in traces_of(run.recording, methods=[method]).items()}
-
-
 def _fault(run: Run, case: _Case) -> TrueFault:
     return next(fault for fault in run.truth if fault.label == case.label)
 
 
 def _measure(seed: int) -> _Result:
     run = load_scenario("benchmark").run(seed)
-    paper, short = (_traces(run, SignalAnalysis(samples, confirm=False)) for samples in (512, 256))
+    paper, short = (traces_by_name(run.recording, SignalAnalysis(samples, confirm=False)) for samples in (512, 256))
     figures: dict[tuple[int, str], float] = {}
     short_window = {}
     for number, case in _CASES.items():
@@ -129,7 +125,7 @@ def _false_alarms(run: Run, *, confirm: bool) -> int:
 
 def _plots(seed: int) -> list[Plot]:
     run = load_scenario("benchmark").run(seed)
-    traces, track = _traces(run, SignalAnalysis(confirm=False)), run.recording.track
+    traces, track = traces_by_name(run.recording, SignalAnalysis(confirm=False)), run.recording.track
     stuck, gain, offset = (_fault(run, _CASES[number]) for number in (1, 5, 8))
     pitch = track[stuck.component]
     rows, spans = windows({}, "means", pitch, MEAN_SAMPLES, MEAN_SAMPLES)

@@ -18,9 +18,9 @@ from windfdi.methods._base import Method
 from windfdi.methods._filter_bank._channels import Subsystem
 from windfdi.methods._kalman_observer import KalmanObserver
 from windfdi.methods._reference_model import ReferenceModel, solved_design
-from windfdi.papers._timing import delay_until, trace_plot, typical, window_of
+from windfdi.papers._traces import delay_until, trace_plot, traces_by_name, typical, window_of
 from windfdi.pipeline._fit import fit_model
-from windfdi.pipeline._run import Trace, traces_of
+from windfdi.pipeline._run import Trace
 from windfdi.plants._catalogue import build_scenario, load_scenario
 from windfdi.plants._scenario import Scenario
 
@@ -114,7 +114,7 @@ def _traces(run: Run, method: Method, model: Model) -> dict[str, Trace]:
     track = run.recording.track
     wanted = ("pitch_ref", "pitch_2", "pitch_3", "rotor_speed_b", "generator_speed_b", "generator_torque")
     kept = Track(track.time, {name: values for name, values in track.signals.items() if name.startswith(wanted)})
-    return {name: trace for (_, name), trace in traces_of(run.recording.with_tracks(kept), model, [method]).items()}
+    return traces_by_name(run.recording.with_tracks(kept), method, model)
 
 
 def _faults(run: Run) -> list[TrueFault]:

@@ -17,6 +17,7 @@ from windfdi.residuals._recurrent import _training as training
 from windfdi.residuals._recurrent._network import Structure
 
 LEAD_IN = 60  # samples before each stretch, in which the filters settle. They are not scored.
+TEST_SAMPLES = 2000
 _PITCH_BASE = 90.0  # deg. The paper's errors are per unit, and it does not give this base.
 _UNKNOWN_BASE = "The paper gives neither its noise nor its base values, so these compare only roughly."
 
@@ -24,24 +25,21 @@ _UNKNOWN_BASE = "The paper gives neither its noise nor its base values, so these
 class _Published(NamedTuple):
     table: int
     choice: Structure
-    sizes: tuple[int, ...]
     training: tuple[float, ...]  # J
     testing: tuple[float, ...]
 
 
-_SIZES = (25, 33, 41, 49, 57, 31, 41, 51, 61, 71, 50, 61, 73)
+_SIZES = (25, 33, 41, 49, 57, 31, 41, 51, 61, 71, 50, 61, 73)  # K, alike in both tables
 _PUBLISHED = {
     "generator_speed": _Published(
         2,
         SPEED_STRUCTURE,
-        _SIZES,
         (0.0282, 0.0379, 0.0258, 0.0521, 0.0406, 0.0268, 0.0417, 0.0378, 0.0349, 0.0795, 0.1286, 0.0902, 0.1135),
         (0.0126, 0.0200, 0.0151, 0.0573, 0.0664, 0.0134, 0.0424, 0.0409, 0.0327, 0.0850, 0.0365, 0.0767, 0.0141),
     ),
     "pitch_1": _Published(
         3,
         PITCH_STRUCTURE,
-        _SIZES,
         (0.2447, 0.1023, 0.0394, 0.0422, 0.0509, 0.0304, 0.0781, 0.0471, 0.0348, 0.0457, 0.0641, 0.0373, 0.0282),
         (0.2510, 0.1471, 0.0821, 0.0964, 0.1150, 0.0793, 0.1078, 0.1037, 0.0873, 0.0782, 0.0952, 0.0849, 0.1012),
     ),
@@ -85,67 +83,43 @@ def _score(rounds: int, seed: int, task: tuple[Lesson, Structure]) -> list[train
 def structure_tables(
     workers: Workers, lessons: dict[str, Lesson], rounds: int, seed: int
 ) -> tuple[list[Row], list[Table]]:
-    structures, rows, tables = training.PAPER_STRUCTURES, [], []
+    rows, tables = [], []
     for name, published in _PUBLISHED.items():
-        tasks = [(lessons[name], structure) for structure in structures]
+        tasks = [(lessons[name], structure) for structure in training.PAPER_STRUCTURES]
         scores = workers.map(partial(_score, rounds, seed), tasks, f"Table {published.table}")
-        best, theirs = training.best_structure([tested for _, tested in scores]), structures.index(published.choice)
-        title = f"Table {published.table}, {name}"
-        their_aic = training.criteria(published.testing[theirs], published.choice.size, 2000).aic
-        rows += [
-            Row(
-                f"{title}: training J of {published.choice}",
-                published.training[theirs],
-                scores[theirs][0].squared_error,
-                True,
-                _UNKNOWN_BASE,
-            ),
-            Row(
-                f"{title}: testing J of {published.choice}",
-                published.testing[theirs],
-                scores[theirs][1].squared_error,
-                True,
-                _UNKNOWN_BASE,
-            ),
-            Row(
-                f"{title}: least testing AIC",
-                round(their_aic, 4),
-                scores[best][1].aic,
-                True,
-                f"Ours is {structures[best]}.",
-            ),
-        ]
-        columns = [
-            "structure",
-            "K",
-            "published K",
-            "training J",
-            "published",
-            "FPE",
-            "AIC",
-            "testing J",
-            "published",
-            "FPE",
-            "AIC",
-        ]
-        cells: list[list[Any]] = [
-            [
-                str(structure),
-                structure.size,
-                size,
-                taught[0],
-                their_training,
-                *taught[1:],
-                tested[0],
-                their_testing,
-                *tested[1:],
-            ]
-            for structure, (taught, tested), size, their_training, their_testing in zip(
-                structures, scores, *published[2:], strict=True
-            )
-        ]
-        tables.append(Table(title, columns, cells, f"AIC and FPE on the testing set choose {structures[best]}."))
+        title, best = f"Table {published.table}, {name}", training.best_structure([tested for _, tested in scores])
+        rows += _rows(title, published, scores, best)
+        tables.append(_table(title, published, scores, best))
     return rows, tables
+
+
+def _rows(title: str, published: _Published, scores: list[list[training.Criteria]], best: int) -> list[Row]:
+    choice, ours = published.choice, training.PAPER_STRUCTURES[best]
+    theirs = training.PAPER_STRUCTURES.index(choice)
+    errors = zip(("training", "testing"), (published.training, published.testing), scores[theirs], strict=True)
+    their_aic = training.criteria(published.testing[theirs], choice.size, TEST_SAMPLES).aic
+    return [
+        *(
+            Row(f"{title}: {part} J of {choice}", js[theirs], own.squared_error, True, _UNKNOWN_BASE)
+            for part, js, own in errors
+        ),
+        Row(f"{title}: least testing AIC", round(their_aic, 4), scores[best][1].aic, True, f"Ours is {ours}."),
+    ]
+
+
+def _table(title: str, published: _Published, scores: list[list[training.Criteria]], best: int) -> Table:
+    def cells(own: training.Criteria, their_error: float) -> list[float]:
+        return [own.squared_error, their_error, own.fpe, own.aic]
+
+    beside = ["published", "FPE", "AIC"]
+    columns = ["structure", "K", "published K", "training J", *beside, "testing J", *beside]
+    rows: list[list[Any]] = [
+        [str(structure), structure.size, size, *cells(taught, their_taught), *cells(tested, their_tested)]
+        for structure, (taught, tested), size, their_taught, their_tested in zip(
+            training.PAPER_STRUCTURES, scores, _SIZES, published.training, published.testing, strict=True
+        )
+    ]
+    return Table(title, columns, rows, f"AIC and FPE on the testing set choose {training.PAPER_STRUCTURES[best]}.")
 
 
 def _race(seconds: float, seed: int, task: tuple[Lesson, Structure, str]) -> list[tuple[float, float]]:

@@ -14,10 +14,10 @@ from windfdi.evaluation._reproduction import Reproduction, Row
 from windfdi.evaluation._workers import Workers
 from windfdi.io._model import Model
 from windfdi.methods._dynamic_network import DynamicNetwork
-from windfdi.papers._talebi2014_structures import LEAD_IN, lessons_from, structure_tables, trainer_race
-from windfdi.papers._timing import delay_until, during, typical, window_of
+from windfdi.papers._talebi2014._structures import LEAD_IN, TEST_SAMPLES, lessons_from, structure_tables, trainer_race
+from windfdi.papers._traces import delay_until, during, traces_by_name, typical, window_of
 from windfdi.pipeline._fit import fit_model
-from windfdi.pipeline._run import Trace, traces_of
+from windfdi.pipeline._run import Trace
 from windfdi.plants._catalogue import build_scenario, load_scenario
 from windfdi.plants._scenario import Scenario
 
@@ -71,7 +71,7 @@ def reproduce(workers: Workers, *, runs: int | None = None, seed: int = 0) -> Re
     taught = [
         _variant(wind, 30).run(seed + i).recording.track.rows(-100 - LEAD_IN) for i, wind in enumerate(_TRAINING_WINDS)
     ]
-    lessons = lessons_from(taught, _variant(16, 120).run(seed + 10).recording.track.rows(-2000 - LEAD_IN))
+    lessons = lessons_from(taught, _variant(16, 120).run(seed + 10).recording.track.rows(-TEST_SAMPLES - LEAD_IN))
     rows, tables = structure_tables(workers, lessons, rounds, seed)
     race_table, race_plot = trainer_race(workers, lessons, share * _RACE_SECONDS, seed)
 
@@ -103,8 +103,7 @@ def _runs(seed: int) -> tuple[Run, Run, Run]:
 
 
 def _traces(run: Run, model: Model, compare: bool, threshold: str) -> dict[str, Trace]:
-    traces = traces_of(run.recording, model, [DynamicNetwork(threshold, compare)])
-    return {name: trace for (_, name), trace in traces.items()}
+    return traces_by_name(run.recording, DynamicNetwork(threshold, compare), model)
 
 
 def _verdicts(run: Run, model: Model, compare: bool, threshold: str) -> tuple[list[Flags], Flags]:

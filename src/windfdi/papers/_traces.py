@@ -1,14 +1,22 @@
-"""Delays and excerpts from a method's traces, for the reproductions that time single residuals."""
+"""A method's traces, with delays and excerpts from them, for the reproductions that time single residuals."""
 
 from collections.abc import Iterable
 
 import numpy as np
 
 from windfdi.core._exhibits import Line, Plot
+from windfdi.core._recording import Recording
 from windfdi.core._truth import TrueFault
 from windfdi.core._types import Array
 from windfdi.decisions._episodes import Flags
-from windfdi.pipeline._run import Trace
+from windfdi.io._model import Model
+from windfdi.methods._base import Method
+from windfdi.pipeline._run import Trace, traces_of
+
+
+def traces_by_name(recording: Recording, method: Method, model: Model | None = None) -> dict[str, Trace]:
+    """For a recording of one turbine."""
+    return {name: trace for (_, name), trace in traces_of(recording, model, [method]).items()}
 
 
 def window_of(fault: TrueFault) -> tuple[float, float]:
