@@ -85,7 +85,7 @@ def _box(lower: ArrayLike, upper: ArrayLike) -> tuple[Array, Array]:
 def _in_unit_box(start: ArrayLike, low: Array, high: Array) -> Array:
     point = real_numbers("The optimiser's `start`", start)
     if point.shape not in ((), (1,), low.shape) or np.isnan(point).any():
-        raise WindfdiError(f"The optimiser's `start` must have a number for each of the {len(low)} axes, not {start}.")
+        raise WindfdiError(f"The optimiser's `start` must have a number for each of the {len(low)} axes, not {point}.")
     return np.clip((point - low) / np.where(high > low, high - low, 1), 0, 1)
 
 

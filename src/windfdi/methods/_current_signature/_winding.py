@@ -150,7 +150,8 @@ def judge(history: History, cycles: Cycles, learned: Tree | None, budget: float)
     if "grid_voltage.positive" in history:
         # Current that flows with no voltage to be seen means that the voltage's leads are off.
         unseen = shows_grid(history, "stator_current") & ~shows_grid(history, "grid_voltage")
-        if (alone := history.last(unseen, QUICK).all(axis=1)).any():
+        alone = np.asarray(history.last(unseen, QUICK).all(axis=1))
+        if alone.any():
             verdict = either(alone, _verdict(history.without("grid_voltage"), cycles, learned, budget), verdict)
     return [verdict]
 
