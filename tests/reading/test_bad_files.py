@@ -44,6 +44,8 @@ BAD = {
     "cut gzip": (gzip.compress(f"time,ws\n{ROWS}".encode())[:-40], "damaged, cut short"),
     "cut parquet": (b"PAR1" + bytes(50), "Parquet file is damaged"),
     "cut zip": (b"PK\x03\x04" + bytes(50), "zip or workbook is damaged"),
+    "cut feather": (b"ARROW1" + bytes(50), "Feather file is damaged"),
+    "web page": ("<html><table><tr><td>time</td>", "a web page or XML"),
     "new matlab": (b"MATLAB 7.3 MAT-file" + bytes(200), "-v7"),
 }
 
@@ -63,7 +65,7 @@ def test_bad_files(tmp_path, case):
         ({"decimal": ";"}, "point, comma"),
         ({"encoding": "base64"}, "is not an encoding"),
         ({"rate": 0}, "is not a rate"),
-        ({"map": "absent.toml"}, "cannot read this map"),
+        ({"map": "absent.toml"}, "absent.toml: cannot open this file"),
         ({"events": "absent.csv"}, "no such file"),
     ],
 )

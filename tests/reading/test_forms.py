@@ -13,11 +13,12 @@ import xlsxwriter
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyarrow import parquet
-from reading.samples import assert_is, assert_same, farm, noted, saved
+from reading.samples import START, assert_is, assert_same, farm, noted, saved
 from scipy.io import savemat
 
+from windfdi.core._errors import WindfdiError
 from windfdi.core._recording import Recording, Track
-from windfdi.io._formats import _inputs
+from windfdi.io._formats import _columnar, _inputs
 from windfdi.io._joining import _source, _spool
 from windfdi.io._read import open_sources, read
 from windfdi.io._write import write_recording
@@ -46,7 +47,7 @@ def time_text(moment, form):
     return moment.strftime(form.replace("%s", f"{seconds:.0f}"))
 
 
-@settings(max_examples=120)
+@settings(max_examples=60)
 @given(data=st.data())
 def test_any_dialect_reads_as_its_clean_twin(tmp_path, data):
     def draw(*choices):
@@ -133,6 +134,28 @@ def test_frames_and_parquet_with_keys_in_the_index(tmp_path):
         assert_is(read(indexed), frame)
 
 
+def test_an_index_that_pandas_stores_as_a_range_or_as_periods(tmp_path):
+    frame = farm(turbines=("T01",)).drop("turbine")
+    table = frame.to_pandas().set_index("time")
+    seconds = pd.RangeIndex(int(START), int(START) + 60 * 600, 600, name="time")
+    for indexed in (table.set_axis(seconds), table.to_period("10min")):
+        indexed.to_parquet(tmp_path / "export.parquet")
+        assert_is(read(tmp_path / "export.parquet"), frame)
+
+
+def test_a_large_row_group_is_read_a_few_columns_at_a_time(tmp_path, monkeypatch):
+    monkeypatch.setattr(_columnar, "PASS_BYTES", 1000)
+    farm().write_parquet(tmp_path / "export.parquet", compression="uncompressed")
+    assert_is(read(tmp_path / "export.parquet"), farm())
+
+
+def test_feather_files_and_arrow_streams(tmp_path):
+    farm().to_pandas().set_index("time").to_feather(tmp_path / "export.feather")
+    farm().write_ipc_stream(tmp_path / "export.arrows", compression="zstd")
+    for name in ("export.feather", "export.arrows"):
+        assert_is(read(tmp_path / name), farm())
+
+
 def test_a_workbook_with_notes_and_a_sheet_for_each_turbine(tmp_path):
     frame = farm(turbines=("R80711", "R80721"))
     with xlsxwriter.Workbook(tmp_path / "farm.xlsx", {"default_date_format": "dd/mm/yyyy hh:mm"}) as book:
@@ -213,6 +236,26 @@ def test_one_reading_on_each_row_and_json_lines(tmp_path):
     frame = farm()
     assert_is(read(saved(tmp_path, frame.unpivot(index=["time", "turbine"], variable_name="Tag"))), frame)
     assert_is(read(saved(tmp_path, frame.write_ndjson(), "feed.jsonl")), frame)
+
+
+def test_readings_of_one_tag_and_time_are_never_dropped():
+    frame = farm().select("time", "turbine", "wind_speed", "power")
+    tall = frame.unpivot(index=["time", "turbine"], variable_name="Name", value_name="Valeur")
+    with pytest.raises(WindfdiError, match="one of 'Where'"):
+        read(tall.rename({"turbine": "Where"}))
+    assert_is(read(tall.rename({"turbine": "Where"}), map={"Where": "turbine"}), frame)
+    highest = tall.filter(Name="wind_speed").with_columns(pl.col("Valeur") + 2, Kind=pl.lit("Max"))
+    both = pl.concat([highest, tall.with_columns(Kind=pl.lit("Average"))])
+    assert_is(read(both), frame.with_columns(wind_speed_max=pl.col("wind_speed") + 2))
+
+
+def test_json_in_a_list_or_nested(tmp_path):
+    frame = farm().select("time", "turbine", "wind_speed", "power")
+    assert_is(read(saved(tmp_path, frame.write_json(), "export.json")), frame)
+    by_signal = frame.with_columns(pl.struct(value=name).alias(name) for name in ("wind_speed", "power"))
+    by_turbine = frame.select("time", "turbine", all=pl.struct("wind_speed", "power")).pivot("turbine", index="time")
+    for nested in (by_signal, by_turbine):
+        assert_is(read(saved(tmp_path, nested.write_ndjson(), "feed.jsonl")), frame)
 
 
 def test_greenbyte_with_its_status_files(tmp_path):

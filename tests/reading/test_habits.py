@@ -35,9 +35,24 @@ def test_a_file_for_each_signal_with_a_column_for_each_turbine(tmp_path):
     assert_is(read(tmp_path), FARM.drop("rotor_speed", "generator_speed"))
 
 
-def test_joining_files_that_may_be_of_two_turbines_is_noted(tmp_path):
-    assert noted(read(saved(tmp_path, ONE[:30], "R80711.csv"), saved(tmp_path, ONE[30:], "R80721.csv")), "joined")
-    assert not noted(read(saved(tmp_path, ONE[:30], "May.csv"), saved(tmp_path, ONE[30:], "June.csv")), "joined")
+@pytest.mark.parametrize(
+    ("names", "turbines", "doubt"),
+    [
+        (("R80711", "R80721"), ("R80711", "R80721"), False),
+        (("WP1_E07_2023", "WP1_E03_2024"), ("E03", "E07"), False),
+        (("May", "June"), (None,), False),
+        (("KW01", "KW03"), (None,), False),
+        (("REC01", "REC02"), (None,), True),
+        (("north", "south"), (None,), True),
+    ],
+)
+def test_files_with_no_overlap_in_time(tmp_path, names, turbines, doubt):
+    recording = read(saved(tmp_path, ONE[:30], f"{names[0]}.csv"), saved(tmp_path, ONE[30:], f"{names[1]}.csv"))
+    assert (recording.layout.turbines, len(recording), noted(recording, "joined")) == (turbines, 60, doubt)
+
+
+def test_a_turbine_in_another_letter_case_in_the_next_file():
+    assert_is(read(FARM[:60], FARM[60:].with_columns(pl.col("turbine").str.to_lowercase())), FARM)
 
 
 def test_a_row_of_turbines_below_numbered_repeats(tmp_path):
@@ -94,7 +109,7 @@ def test_power_that_counts_production_as_negative():
     assert_is(read(frame, map={"power": {"signal": "power", "unit": "-kW"}}), ONE)
 
 
-@pytest.mark.parametrize("gap", ["-", "n/a", "n.v.", "-7999", "9999.99"])
+@pytest.mark.parametrize("gap", ["-", "n/a", "n.v.", "#¡DIV/0!", "#####", "-7999", "9999.99"])
 def test_a_first_row_of_gaps_is_a_row(tmp_path, gap):
     track = read(saved(tmp_path, f"time,wind_speed,power\n2024-01-12T19:50:00,{gap},{gap}\n{BODY}")).track
     np.testing.assert_array_equal(track["wind_speed"], [np.nan, *ONE["wind_speed"]])
@@ -129,16 +144,14 @@ def test_excels_older_code_pages(tmp_path, encoding):
         "%d%b%Y:%H:%M:%S",
         '="%Y-%m-%d %H:%M"',
         "%d.%m.%Y %H:%M - 23:59",
+        "sábado, %d de enero de %Y %H:%M",
+        "%d-janv.-%y à %H:%M",
+        "%Y-%m-%d %H:%M:%S +0000 UTC",
+        "%Y年%m月%d日 %H时%M分",
     ],
 )
 def test_rarer_stamps(form):
     assert_is(read(ONE.with_columns(pl.col("time").dt.strftime(form))), ONE)
-
-
-def test_a_zone_named_in_the_header_or_in_a_column():
-    local = ONE.with_columns(pl.col("time") + pl.duration(hours=1))
-    assert_is(read(local.rename({"time": "Time (Europe/Paris)"})), ONE)
-    assert_is(read(local.with_columns(Timezone=pl.lit("Europe/Paris"))), ONE)
 
 
 def test_fast_rows_as_day_numbers_or_a_timetables_seconds():
@@ -154,8 +167,9 @@ def test_a_vaguely_named_column_that_parts_the_rows_is_the_turbine():
     assert_is(read(frame.rename({"turbine": "ID"})), frame)
 
 
-def test_subtotals_are_left_out(tmp_path):
-    assert_is(read(saved(tmp_path, f"time,wind_speed,power\n{BODY}2024-01-13 Total,9,70000\n")), ONE)
+@pytest.mark.parametrize("label", ["2024-01-13 Total", "Gesamtergebnis", "Promedio", "Totaux"])
+def test_totals_are_left_out(tmp_path, label):
+    assert_is(read(saved(tmp_path, f"time,wind_speed,power\n{BODY}{label},9,70000\n")), ONE)
 
 
 def test_a_workbook_with_some_numbers_typed_as_text(tmp_path):
@@ -201,6 +215,26 @@ def test_more_shapes_of_matlab_files(tmp_path, variables):
     track = read(tmp_path / "run.mat").track
     np.testing.assert_allclose(track.time, TIME)
     np.testing.assert_allclose(track["pitch"], PITCH)
+
+
+def test_matlab_version_4_and_the_matrix_of_a_to_file_block(tmp_path):
+    savemat(tmp_path / "run.mat", {"ans": np.array([TIME, PITCH])}, format="4")
+    track = read(tmp_path / "run.mat", map={"ans_2": "pitch"}).track
+    np.testing.assert_array_equal([track.time, track["pitch"]], [TIME, PITCH])
+    with pytest.raises(WindfdiError, match="damaged"):
+        read(saved(tmp_path, (tmp_path / "run.mat").read_bytes()[:-8], "cut.mat"))
+
+
+def test_matlab_fields_that_need_their_structures_name(tmp_path):
+    savemat(tmp_path / "run.mat", {"t": TIME, "rotor": {"speed": 1 + TIME}, "generator": {"speed": 95 + TIME}})
+    speeds = read(tmp_path / "run.mat").track.stack(["rotor_speed", "generator_speed"])
+    assert speeds[0].tolist() == [1, 95]
+
+
+def test_an_array_of_matlab_structures_is_a_farm(tmp_path):
+    savemat(tmp_path / "farm.mat", {"t": TIME, "wt": np.array([(PITCH,), (PITCH + 1,)], [("pitch", object)])})
+    tracks = read(tmp_path / "farm.mat").tracks
+    assert {turbine: track["pitch"][0] for turbine, track in tracks.items()} == {"wt 1": 0, "wt 2": 1}
 
 
 def test_a_matlab_structure_for_each_turbine_with_date_vectors(tmp_path):

@@ -95,6 +95,20 @@ def test_bad_labels(tmp_path, content, message):
         read_labels(saved(tmp_path, content))
 
 
+@pytest.mark.parametrize(("encoding", "label"), [("gbk", "匝间短路"), ("cp949", "고장"), ("cp1252", "Überhitzt")])
+def test_labels_in_a_code_page_that_their_words_show(tmp_path, encoding, label):
+    assert list(read_labels(saved(tmp_path, f"file,label\na.csv,{label}\n".encode(encoding))).values()) == [label]
+
+
+def test_labels_in_an_ambiguous_code_page_need_a_file_or_the_option_to_settle_it(tmp_path):
+    path = saved(tmp_path, "file,label\n一号.csv,磨损\n".encode("gbk"), "labels.csv")
+    with pytest.raises(WindfdiError, match=r"Save it as UTF-8, or give --encoding .*gb18030"):
+        read_labels(path)
+    assert list(read_labels(path, "gbk").values()) == ["磨损"]
+    file = saved(tmp_path, "", "一号.csv").resolve()
+    assert read_labels(path) == {file: "磨损"}
+
+
 def test_text_stays_text_in_a_table_of_findings(tmp_path):
     write_rows([{"a": "=1+1", "b": -2.5, "c": ["@x", "y"], "d": None}], "abcd", tmp_path / "out.csv")
     assert list(csv.reader((tmp_path / "out.csv").read_text().splitlines()))[1] == ["'=1+1", "-2.5", "'@x; y", ""]

@@ -8,24 +8,29 @@ from windfdi.io._vocabulary._names import understand
 
 NAMES = {
     "wind_speed": "WindSpeed|WINDSPEED|Amb_WindSpeed_Avg|wtc_AcWindSp_mean|WEC: ava. windspeed|Wind (m/s)|风速",
-    "wind_speed_std": "Wind speed, Standard deviation (m/s)|wind_speed_sd|wtc_AcWindSp_stddev",
+    "wind_speed_std": "Wind speed, Standard deviation (m/s)|wind_speed_sd|"
+    "Desviación velocidad viento|wtc_AcWindSp_stddev",
     "wind_direction": "Amb_WindDir_Abs_Avg|WMET_HorWdDir|Wa_avg|Wind (°)|Windrichtung",
     "vane_angle": "Amb_WindDir_Relative_Avg|Yaw error|WMET_HorWdDirRel|NacYawErr",
     "nacelle_direction": "Nacelle position (°)|wtc_NacelPos_mean|WNAC_Dir|Gondelposition",
     "power": "LV ActivePower (kW)|Grd_Prod_Pwr_Avg|WTUR_W|Patv|kw|GenPwr|P_g_m|Puissance active|Leistung Ø [kW]",
     "power_min": "MinimumPowerOutput|WEC: min. Power|Power (min)",
     "power_ref": "Turbine Power setpoint (kW)|wtc_PowerRef_endvalue|Sollleistung|WTUR_DmdW",
-    "possible_power": "Grd_Prod_PsblePwr_Avg|Theoretical power|WEC: ava. available P from wind",
+    "possible_power": "Grd_Prod_PsblePwr_Avg|Theoretical power|Potencia activa teórica|"
+    "Mögliche Wirkleistung|WEC: ava. available P from wind",
     "reactive_power": "Q_avg|WTUR_VAr|Grd_Prod_ReactPwr_Avg",
     "pitch": "WROT_BlPthAngVal|Blds_PitchAngle_Avg|Ba_avg|pitchAngle",
     "pitch_2": "Blade angle (pitch position) B (°)|wtc_PitcPosB_mean|BldPitch2|blade_2_actual_angle|WROT_PtAngValBl2",
     "pitch_1_a": "beta1_m1|beta_1_m1|PITCH 1 A|Blade 1 pitch sensor 1",
     "pitch_ref": "beta_r|Pitch demand",
     "rotor_speed": "Rtr_RPM_Avg|WEC: ava. Rotation|wtc_MainSRpm_mean|Rotordrehzahl [U/min]",
+    "generator_speed": "Generator rpm in latest period|Vitesse génératrice|Revoluciones generador",
+    "wind_speed_80": "WS_80m|Wind speed 80 m (m/s)",
     "generator_speed_b": "omega_g_m2",
     "torque_ref": "tau_g_r|Generator torque setpoint",
     "stator_current_l3": "Ic|Stator current phase C|stator_current_L3",
-    "ambient_temperature": "outdoor_temperature|Nacelle ambient temperature (°C)|AmbientTemperatue|wtc_AmbieTmp_mean",
+    "ambient_temperature": "outdoor_temperature|T_amb|Température ambiante|Nacelle ambient temperature (°C)|"
+    "AmbientTemperatue|wtc_AmbieTmp_mean",
     "generator_winding_temperature_1": "Gen_Phase1_Temp_Avg|Stator temperature 1 (°C)|GeneratorWinding1Temperature",
     "generator_bearing_temperature_2": "Gen_Bear2_Temp_Avg|Generator bearing NDE temp|Db2t_avg|wtc_GenBeRTm_mean",
     "gearbox_oil_temperature": "Getriebeöltemperatur|WTRM_TrmTmpGbxOil|Gear oil (°C)|齿轮箱油温",
@@ -36,6 +41,7 @@ NAMES = {
 NOT_SIGNALS = (
     "Power factor|Leistungsfaktor|Energy Export (kWh)|Power (kWh)|Theoretical_Power_Curve (KWh)|Apparent power (kVA)|"
     "Rated power|Power limit|Pitch rate|Pitch (deg/s)|PtfmPitch|Wind1VelY|HSShftPwr|RotTorq|CorrectedWindSpeed|ot|rt|"
+    "Active power budget|Wind speed variance|"
     "Amb_WindSpeed_Est_Avg|Cooling fan speed|Oil temperature setpoint|blade_1_2_act_angle_diff|P (hPa)|Motor current 1"
 )
 
@@ -135,6 +141,18 @@ def test_a_status_in_words(tmp_path):
     track = read(pl.DataFrame({"time": range(5), "Turbine status": words, "ws": [5.0] * 5})).track
     np.testing.assert_array_equal(track["status_stopped"], [0, 1, 0, 0, np.nan])
     np.testing.assert_array_equal(track["status_curtailed"], [0, 0, 1, 0, np.nan])
+
+
+@pytest.mark.parametrize(
+    ("stopped", "words"),
+    [
+        (0, "In service|En service|Not curtailed|Fault free|Keine Störung|Störungsfrei|En marche|Available"),
+        (1, "Out of service|Hors service|Außer Betrieb|Not operational|Not OK|Disconnected|Parada|Défaut"),
+    ],
+)
+def test_statuses_that_hold_their_opposites_word(stopped, words):
+    track = read({"time": range(8), "Status": words.split("|"), "ws": [5.0] * 8}).track
+    assert track.stack(["status_stopped", "status_curtailed"]).tolist() == [[stopped, 0]] * 8
 
 
 def test_a_list_of_stops_given_as_events(tmp_path):

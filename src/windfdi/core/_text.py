@@ -4,6 +4,7 @@ import codecs
 import re
 import tomllib
 from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
 from windfdi.core._errors import WindfdiError
@@ -15,26 +16,51 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_LARGEST_BYTES = 2**28
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "gb18030", "cp932", "cp949", "cp950"]
 # Western text has its accents one or two at a time, and these signs. Other scripts read as cp1252 do not.
-_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[^\x00-\x7fÀ-ÿ°º²³·µ§€\xa0–—‘’“”…±]")
-_CHINESE_HEADER = re.compile("时间|风速|功率|温度")
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|\b[À-ÿ]{2}\b|[^\x00-\x7fÀ-ÿ°º²³·µ§€\xa0–—‘’“”…±]")
+# Pairs of bytes are valid in most Asian code pages, so in a short file only a word of the trade tells them apart.
+_TELLING_WORDS = {
+    "gb18030": "时间|风速|功率|温度|风机|正常|健康|故障|短路|文件|标签",
+    "cp950": "時間|風速|功率|溫度|風機|正常|故障|短路|檔案",
+    "cp932": "時刻|日時|風速|出力|温度|正常|故障|短絡|ファイル",
+    "cp949": "시간|풍속|출력|온도|정상|고장|단락|파일",
+    "cp1251": "(?i)время|ветр|мощн|температ|норм|исправ|замык|файл",
+}
 _STRAY_BYTES = "windfdi.stray_bytes"
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _OLD_DEGREE_SIGN = re.compile(rb"[\[(]([\xf8\xa1])C?[\])]")  # as Excel's CSV for MS-DOS and for Macintosh write it
 
 
-def decode_text(data: bytes, name: str) -> str:
+def read_bytes(path: Path) -> bytes:
     """A small file that a person saved, such as a scenario, a map or a list of labels."""
-    text = b"".join(as_utf8([data], None, name, lambda guess: None))
-    if is_binary(text):
+    try:
+        with path.open("rb") as stream:
+            data = stream.read(_LARGEST_BYTES + 1)
+    except OSError as error:
+        raise WindfdiError(f"{path}: cannot open this file: {error.strerror}. Check its path.") from error
+    if len(data) > _LARGEST_BYTES:
+        raise WindfdiError(f"{path}: it is larger than the limit of {_LARGEST_BYTES:,} bytes. Check its path.")
+    return data
+
+
+def read_text(path: Path, note: Callable[[str], None] = lambda guess: None) -> str:
+    """Such a file's text, without the hard spaces that come with pasting from a document."""
+    return decode_text(read_bytes(path), str(path), None, note).replace("\xa0", " ")
+
+
+def decode_text(
+    data: bytes, name: str, encoding: str | None = None, note: Callable[[str], None] = lambda guess: None
+) -> str:
+    text = b"".join(as_utf8([data], encoding, name, note))
+    if is_binary(text) or b"\0" in text.rstrip(b"\0"):
         raise WindfdiError(f"{name}: this is not text in UTF-8 or any other known encoding. Save it as plain text.")
-    return line_feeds(text.replace(b"\0", b"").rstrip(b"\x1a")).decode()
+    return line_feeds(text.rstrip(b"\0\x1a")).decode()
 
 
 def parse_toml(text: str) -> dict[str, Any]:
-    """TOML, also with the hard spaces and curly quotes that come with pasting from a document."""
-    text = text.replace("\xa0", " ")
+    """TOML, also with the curly quotes that come with pasting from a document."""
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError:
@@ -84,27 +110,40 @@ def _wide_encoding(start: bytes) -> str | None:
 
 
 def _guess_encoding(data: bytes, note: Callable[[str], None]) -> str:
-    """UTF-8 if the bytes are mostly valid as that, and else the likeliest code page, with a note."""
+    encoding, *others = possible_encodings(data)
+    if encoding != "utf-8":
+        doubt = f", though {others[0]} fits too" if others else ""
+        note(f"It is not UTF-8, and was read as {encoding}{doubt}. If names look wrong, give --encoding.")
+    return encoding
+
+
+def possible_encodings(data: bytes) -> list[str]:
+    """The one encoding that the bytes show, or else every code page that fits them, the likeliest first."""
+    if marked := _marked_encoding(data) or _wide_encoding(data):
+        return [marked]
     evidence = b"\n".join(line for line in data.splitlines() if not line.isascii())[:20_000]
     text = codecs.getincrementaldecoder("utf-8")("replace").decode(evidence)
     if 2 * text.count("\ufffd") <= sum(not letter.isascii() for letter in text):
-        return "utf-8"
-    encoding = "cp1252"
-    if _CHINESE_HEADER.search(evidence.decode("gb18030", "replace")):
-        encoding = "gb18030"
-    elif degree := _OLD_DEGREE_SIGN.search(evidence):
-        encoding = "cp850" if degree[1] == b"\xf8" else "mac-roman"
-    elif _NOT_WESTERN.search(evidence.decode(encoding, "replace")) and not _CONTROL.search(evidence):
-        from charset_normalizer import from_bytes
+        return ["utf-8"]
+    told = [page for page, words in _TELLING_WORDS.items() if re.search(words, evidence.decode(page, "replace"))]
+    if told:
+        return told
+    if degree := _OLD_DEGREE_SIGN.search(evidence):
+        return ["cp850" if degree[1] == b"\xf8" else "mac-roman"]
+    western = "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", data) else "cp1252"
+    if not _NOT_WESTERN.search(evidence.decode("cp1252", "replace")) or _CONTROL.search(evidence):
+        return [western]
+    return [western if page == "cp1252" else page for page in _fitting_pages(evidence)] or [western]
 
-        # Numbers and separators would drown the few words that tell code pages apart.
-        words = b" ".join(word for word in dict.fromkeys(re.split(rb"[,;\t\n]", evidence)) if not word.isascii())
-        best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
-        encoding = best.encoding if best else encoding
-    if encoding == "cp1252" and re.search(rb"[\x81\x8d\x8f\x90\x9d]", data):
-        encoding = "latin-1"
-    note(f"It is not UTF-8, and was read as {encoding}. If names look wrong, give --encoding.")
-    return encoding
+
+def _fitting_pages(evidence: bytes) -> list[str]:
+    from charset_normalizer import from_bytes
+
+    # Numbers and separators would drown the few words that tell code pages apart.
+    words = b" ".join(word for word in dict.fromkeys(re.split(rb"[,;\t\n]", evidence)) if not word.isascii())
+    best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
+    valid = [page for page in _CODE_PAGES if "\ufffd" not in words.decode(page, "replace")]
+    return list(dict.fromkeys([best.encoding if best else "cp1252", *valid]))
 
 
 def _as_windows_letter(error: UnicodeError) -> tuple[str, int]:

@@ -11,11 +11,12 @@ import numpy as np
 from windfdi.core._exhibits import Table
 from windfdi.core._files import atomic_write
 from windfdi.core._signals import parse_signal
+from windfdi.core._wording import duration_text
 from windfdi.io._columns._column import Column
 from windfdi.io._columns._infer import GUESSED
 from windfdi.io._joining._parsed import Parsed
 from windfdi.io._joining._source import FileSource
-from windfdi.io._joining._survey import Survey, duration_text, time_text
+from windfdi.io._joining._survey import Survey, time_text
 from windfdi.io._map import VERSION, load_map
 from windfdi.io._options import PathLike, ReadOptions
 from windfdi.io._read import open_sources

@@ -6,7 +6,7 @@ import unicodedata
 from pathlib import Path, PureWindowsPath
 
 from windfdi.core._errors import WindfdiError
-from windfdi.core._text import decode_text
+from windfdi.core._text import decode_text, possible_encodings, read_bytes
 from windfdi.io._decoding._timeless import SUMMARY
 from windfdi.io._formats._delimited import split_line
 from windfdi.io._formats._inputs import open_tables
@@ -15,9 +15,23 @@ from windfdi.io._table import RawTable, as_name, as_text, shown
 from windfdi.io._vocabulary._words import split_words
 
 _FILE_WORDS = {"file", "files", "filename", "path", "filepath", "recording", "capture", "datei", "dateiname", "fichier"}
+_FILE_WORDS |= {"archivo", "fichero", "文件", "文件名"}
 _LABEL_WORDS = (
     *("label", "labels", "class", "fault", "condition", "state", "category", "target", "kind", "type"),
-    *("klasse", "fehler", "zustand", "classe"),
+    *(
+        "klasse",
+        "fehler",
+        "zustand",
+        "classe",
+        "etiquette",
+        "defaut",
+        "etat",
+        "etiqueta",
+        "clase",
+        "fallo",
+        "estado",
+        "标签",
+    ),
 )
 _ASIDES = {"id", "no", "number", "index", "size", "severity", "start", "end", "time", "onset"}  # as in 'fault size'
 _NO_LABEL = {"#n/a", "#nv", "nan", "n/a", "?"}
@@ -26,9 +40,33 @@ _FORM = "Give a header file,label and then a row such as run1.csv,healthy for ea
 Row = tuple[int, list[str]]
 
 
-def read_labels(path: PathLike) -> dict[Path, str]:
+def read_labels(path: PathLike, encoding: str | None = None) -> dict[Path, str]:
     """Each file's label. Paths are resolved from the table's folder, or else from the working folder."""
-    rows = [(number, cells) for number, cells in _rows(Path(path)) if any(cells)]
+    data = read_bytes(Path(path))
+    if data.startswith((b"PK", b"PAR1", b"ARROW1", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+        table = next((found for found in open_tables([path], ReadOptions()) if isinstance(found, RawTable)), None)
+        return _labels([] if table is None else _table_rows(table), path)
+    pages = [encoding] if encoding else possible_encodings(data)
+    return _only_reading({page: _labels(_text_rows(decode_text(data, str(path), page)), path) for page in pages}, path)
+
+
+def _only_reading(readings: dict[str, dict[Path, str]], path: PathLike) -> dict[Path, str]:
+    """Of a table's readings in several code pages, that which finds the most files. It must be the only one."""
+    found = {page: sum(map(os.path.exists, labels)) for page, labels in readings.items()}
+    first, *others = (page for page in readings if found[page] == max(found.values()))
+    for other in others:
+        for pair in zip(readings[first].items(), readings[other].items(), strict=False):
+            if pair[0] != pair[1]:
+                one, two = (shown(f"{file.name}, {label}") for file, label in pair)
+                raise WindfdiError(
+                    f"{path}: it is not UTF-8, and reads as {one} in {first} but as {two} in {other}. "
+                    f"Save it as UTF-8, or give --encoding one of {', '.join([first, *others])}."
+                )
+    return readings[first]
+
+
+def _labels(rows: list[Row], path: PathLike) -> dict[Path, str]:
+    rows = [(number, cells) for number, cells in rows if any(cells)]
     file_column, label_column, start = _columns(rows, path)
     labels: dict[Path, str] = {}
     spellings: dict[str, str] = {"healthy": "healthy"}
@@ -39,7 +77,7 @@ def read_labels(path: PathLike) -> dict[Path, str]:
         if SUMMARY.fullmatch(file) and file.isalpha() and not _located(file, Path(path).parent).exists():
             continue
         label = "" if label.lower() in _NO_LABEL else label
-        if not file or not label or "\0" in file:
+        if not file or not label:
             raise WindfdiError(f"{path}, row {number}: it lacks {'a label' if not label else 'a file'}. {_FORM}")
         label = unicodedata.normalize("NFKC", as_name(label)).removesuffix(".") or label
         label = spellings.setdefault(label.casefold(), label)  # Short and short are one class
@@ -50,16 +88,8 @@ def read_labels(path: PathLike) -> dict[Path, str]:
     return labels
 
 
-def _rows(path: Path) -> list[Row]:
-    try:
-        with path.open("rb") as stream:
-            data = stream.read(2**26)
-    except OSError as error:
-        raise WindfdiError(f"{path}: cannot read these labels: {error.strerror}. Check the path.") from error
-    if data.startswith((b"PK", b"PAR1", b"\xd0\xcf", b"\x1f\x8b")):
-        table = next((found for found in open_tables([path], ReadOptions()) if isinstance(found, RawTable)), None)
-        return [] if table is None else _table_rows(table)
-    lines = decode_text(data, str(path)).split("\n")
+def _text_rows(text: str) -> list[Row]:
+    lines = text.split("\n")
     # The separator is the one that splits the most lines. A file's name may hold a space or a comma.
     separator = max("\t;|, ", key=lambda mark: sum(mark in line for line in lines) - len(lines) * 0.9 * (mark == " "))
     return [(number, _tidy(split_line(line, separator))) for number, line in enumerate(lines, 1)]

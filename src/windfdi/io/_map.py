@@ -2,21 +2,20 @@
 
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from windfdi.core._errors import WindfdiError, suggest
 from windfdi.core._signals import UNITS, parse_signal
-from windfdi.core._text import decode_text, parse_toml
+from windfdi.core._text import parse_toml, read_text
 from windfdi.io._options import ReadOptions
 from windfdi.io._table import loosely, shown
 from windfdi.io._vocabulary._units import SCALED, Unit, find_unit, fitted, units_for
 
 VERSION = 1
 ROLES = ("time", "turbine", "ignore", "keep")
-_LARGEST_BYTES = 2**24
 
 
 @dataclass(frozen=True)
@@ -33,6 +32,7 @@ class ColumnMap:
     settings: Mapping[str, Any] = field(default_factory=dict)  # defaults for ReadOptions
     missing_words: tuple[str, ...] = ()
     fill_values: tuple[float, ...] = ()
+    notes: tuple[str, ...] = ()
 
     def entries_for(self, headers: list[str]) -> dict[int, Entry]:
         """The entries by column. A header matches as written, or else whatever its case and spacing."""
@@ -57,10 +57,11 @@ class ColumnMap:
 def load_map(options: ReadOptions) -> ColumnMap:
     if options.map is None:
         return ColumnMap()
+    guesses: list[str] = []
     if isinstance(options.map, Mapping):
         name, content = "the map", dict(options.map) if "columns" in options.map else {"columns": dict(options.map)}
     else:
-        name, content = str(options.map), _read_toml(Path(options.map))
+        name, content = str(options.map), _read_toml(Path(options.map), guesses.append)
     if not content:
         raise WindfdiError(f"{name}: this map is empty. `windfdi inspect` can write one to start from.")
     version = content.get("version", VERSION)
@@ -79,15 +80,13 @@ def load_map(options: ReadOptions) -> ColumnMap:
         document.options.model_dump(exclude={"missing"}, exclude_none=True),
         tuple(word.strip().lower() for word in missing if isinstance(word, str)),
         tuple(float(value) for value in missing if not isinstance(value, str)),
+        tuple(f"{name}: {guess.split('. ')[0]}. If names look wrong, save it as UTF-8." for guess in guesses),
     )
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def _read_toml(path: Path, note: Callable[[str], None]) -> dict[str, Any]:
     try:
-        with path.open("rb") as stream:
-            return _tidied(parse_toml(decode_text(stream.read(_LARGEST_BYTES), str(path))))
-    except OSError as error:
-        raise WindfdiError(f"{path}: cannot read this map: {error.strerror}. Check the path given to --map.") from error
+        return _tidied(parse_toml(read_text(path, note)))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise WindfdiError(
             f'{path}: this map is not valid TOML: {error}. Under [columns], write lines such as "P avg" = "power", '

@@ -12,13 +12,17 @@ from windfdi.core._types import Array
 MISSING = frozenset(
     {"", "nan", "-nan", "+nan", "nan(ind)", "-nan(ind)", "na", "n/a", "n.a.", "n.a", "<na>", "nat", "null", "(null)"}
     | {"none", "nil", "\\n", "-", "--", "---", "–", "—", "?", ".", "missing", "no data", "nodata", "undefined", "k.a."}
-    | {"#n/a", "#na", "#nv", "#n/d", "#n/b", "#value!", "#div/0!", "#num!", "#ref!", "#null!", "#name?", "#wert!"}
+    | {"#n/a", "#na", "#nv", "#n/d", "#n/b", "#n/v", "#i/t"}
     | {"1.#qnan", "-1.#ind", "1.#inf", "-1.#inf"}
     # What process historians write in place of a reading.
     | {"bad", "bad input", "i/o timeout", "comm fail", "not connect", "pt created", "scan off", "invalid"}
     | {"[-11059] no good data for calculation", "calc failed", "intf shut", "n.v.", "n.d.", "n/d"}
+    | {"n. a.", "n. v.", "k. a.", "nd", "nv", "s/d", "kein wert", "keine daten", "sin datos", "pas de données"}
 )
-_TRUTH = {"true": "1", "false": "0", "yes": "1", "no": "0", "wahr": "1", "falsch": "0"}
+# A spreadsheet's errors in any language, such as #DIV/0! and #¡VALOR!, and a number too wide for its place.
+_NO_READING = r"^(?:#[^#]{1,14}[!?]|#+|\*+)$"
+_TRUTH = dict.fromkeys(("true", "yes", "wahr", "vrai", "verdadero"), "1")
+_TRUTH |= dict.fromkeys(("false", "no", "falsch", "faux", "falso"), "0")
 
 _SURE_FILLS = (-9999.0, -99999.0, -999999.0, -9999999.0, -999.9, -999.99, -9999.9, -9999.99, -99999.9, -999.25)
 # These can also be readings, so they are fill values only far beyond the column's other values.
@@ -92,7 +96,13 @@ def parse_numbers(cells: pl.Series, decimal: str, missing: Collection[str] = ())
     bare = text.str.replace_all("," if decimal == "." else ".", "", literal=True).str.replace(",", ".", literal=True)
     valid = text.str.contains(_GROUPED[decimal] + "|^[-+]?inf(?:inity)?$")
     values = bare.cast(pl.Float64, strict=False).set(~valid.fill_null(False), None)
-    return values.to_numpy(), (values.is_null() & ~text.is_in(gaps).fill_null(True)).arg_true().to_list()
+    empty = (text.is_in(gaps) | text.str.contains(_NO_READING)).fill_null(True)
+    return values.to_numpy(), (values.is_null() & ~empty).arg_true().to_list()
+
+
+def any_numbers(cells: pl.Series) -> Array:
+    """For a first look, before the table's decimal mark is settled: the values under the column's own."""
+    return parse_numbers(cells, "," if decimal_evidence(cells) == "," else ".")[0]
 
 
 def count_numbers(cells: pl.Series, missing: Collection[str] = ()) -> tuple[int, int]:

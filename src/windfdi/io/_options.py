@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, TypeAlias
 
 from windfdi.core._errors import WindfdiError, suggest
@@ -59,12 +60,18 @@ def fixed_offset(zone: str) -> int | None:
     return (int(hours or 0) * 3600 + int(minutes or 0) * 60) * (-1 if sign == "-" else 1)
 
 
+@cache
+def zone_names() -> dict[str, str]:
+    """Each zone's name, by its lower case."""
+    from zoneinfo import available_timezones
+
+    return {name.lower(): name for name in available_timezones() - {"localtime", "Factory"}}
+
+
 def _known_zone(zone: str) -> str:
     if fixed_offset(zone) is not None:
         return zone
-    from zoneinfo import available_timezones
-
-    known = {name.lower(): name for name in available_timezones() - {"localtime", "Factory"}}
+    known = zone_names()
     key = zone.strip().lower().replace(" ", "_")
     if key in known:
         return known[key]

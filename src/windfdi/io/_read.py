@@ -73,7 +73,7 @@ def open_sources(inputs: Sequence[Any], options: ReadOptions | None = None) -> l
     opened = list(open_tables(inputs, options))
     aside = [reason for reason in opened if isinstance(reason, NotARecordingError)]
     tables = [spread_tags(table) for table in opened if isinstance(table, RawTable)]
-    notes = _check_map(column_map, tables)
+    notes = [*column_map.notes, *_check_map(column_map, tables)]
     glossary, tables = read_glossary(tables)
     logs = [table for table in tables if is_event_log(table)]
     parsed = _parse_all([table for table in tables if table not in logs], options, column_map, glossary, aside)
@@ -131,12 +131,13 @@ def _parse_all(
     spool = Spool()
     parsed: dict[int, Parsed] = {}
     undated = []
+    spellings: dict[str, str] = {}  # shared, so that T01 in one file and t01 in the next are one turbine
     for position, table in enumerate(tables):
         try:
             decoder = plan(table, options, column_map, glossary)
             if len(tables) > 1 and _is_list(table, [column.name for column in decoder.signals]):
                 raise NotARecordingError(f"{table.name}: it is a list with no known signal, not a recording. ")
-            parsed[position] = parse(table, decoder, spool)
+            parsed[position] = parse(table, replace(decoder, spellings=spellings), spool)
         except AmbiguousDatesError:
             undated.append(position)
         except NotARecordingError as reason:
@@ -147,7 +148,7 @@ def _parse_all(
     for position in undated:
         decoder = plan(tables[position], _with_order_of(list(parsed.values()), options), column_map, glossary)
         tables[position].report.note("Its dates were read in the same order as the other files'.")
-        parsed[position] = parse(tables[position], decoder, spool)
+        parsed[position] = parse(tables[position], replace(decoder, spellings=spellings), spool)
     return [parsed[position] for position in sorted(parsed)]
 
 

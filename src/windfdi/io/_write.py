@@ -15,7 +15,7 @@ from windfdi.core._files import atomic_write
 from windfdi.core._recording import CHUNK_ROWS, Recording
 from windfdi.core._signals import parse_signal
 from windfdi.io._columns._column import Column
-from windfdi.io._columns._infer import infer_units
+from windfdi.io._decoding._decoder import settle_units
 from windfdi.io._options import PathLike
 from windfdi.io._table import guarded
 from windfdi.io._vocabulary._units import SCALED
@@ -62,7 +62,7 @@ def _headers_with_units(recording: Recording) -> dict[str, str]:
     layout, headers = recording.layout, {}
     for track in recording.tracks.values():
         columns = [Column(n, name, "signal", name, own=True) for n, name in enumerate(layout.signals)]
-        infer_units(columns, {column.position: track[column.name] for column in columns})
+        settle_units(columns, {column.position: track[column.name] for column in columns})
         for column in columns:
             signal, unit = parse_signal(column.name), layout.unit(column.name) or SCALED
             if signal and signal.unit and column.unit not in (None, unit):

@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from windfdi.core._errors import WindfdiError, suggest
 from windfdi.core._lazy import load
-from windfdi.core._text import parse_toml
+from windfdi.core._text import parse_toml, read_text
 from windfdi.plants._spelling import plain_name, respelled
-from windfdi.plants._text import read_text
 
 if TYPE_CHECKING:
     from windfdi.plants._scenario import Scenario

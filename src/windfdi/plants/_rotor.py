@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from windfdi.core._errors import WindfdiError
+from windfdi.core._text import read_text
 from windfdi.core._turbines import Turbine
 from windfdi.core._types import Array
-from windfdi.plants._text import read_text
 
 # Kernels look every surface up on this one grid, which holds the nodes of the usual tables exactly.
 RATIO_STEP, PITCH_STEP, LOWEST_PITCH = 0.05, 0.25, -10.0

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from windfdi.core._errors import WindfdiError
+from windfdi.core._text import read_text
 from windfdi.core._types import Array
-from windfdi.plants._text import read_text
 
 STRONGEST = 70  # m/s
 _SPEED_NAME = re.compile(r"wind.?(?:sp|vel|gesch)|wd.?spd|^ws|^wind\b(?!.?dir)|^speed|^v\b", re.IGNORECASE)

@@ -5,15 +5,13 @@ later rows, faulty or not, never change a unit, and a live feed reaches the same
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from windfdi.core._signals import Signal, parse_signal
 from windfdi.core._types import Array
-from windfdi.io._columns._column import Column, converted
+from windfdi.io._columns._column import Column
 from windfdi.io._columns._unit_rules import RULES, WINDOW_ROWS, Verdict, Window, level_of, temperature
-from windfdi.io._table import shown
 from windfdi.io._vocabulary._units import SCALED, find_unit
 
 PROVEN, GUESSED, ASSUMED = "inferred from the values", "guessed from the values", "assumed"
@@ -32,37 +30,6 @@ def infer_units(columns: Sequence[Column], values: Mapping[int, Array]) -> None:
         if not any(map(is_open, columns)):
             return
         _judge(columns, {position: array[start : start + WINDOW_ROWS] for position, array in values.items()})
-
-
-def contradiction(columns: Sequence[Column], values: Mapping[int, Array]) -> str | None:
-    """A note, if a header says kW of what looks like W, or the reverse."""
-    power = next((column for column in columns if column.name == "power" and column.basis == "header"), None)
-    if power is None:
-        return None
-    doubted = replace(power, unit=None, basis="")
-    winds = [replace(column) for column in columns if column.name == "wind_speed"]
-    infer_units([doubted, *winds], {position: array[:WINDOW_ROWS] for position, array in values.items()})
-    if doubted.basis != PROVEN or {doubted.unit, power.unit} != {"W", "kW"}:
-        return None
-    return (
-        f"{shown(power.header)} is said to be in {power.unit}, and was read so, but its values look like "
-        f"{doubted.unit}. If they are, give that unit in a --map."
-    )
-
-
-def reversed_power(columns: Sequence[Column], values: Mapping[int, Array]) -> str | None:
-    """A note, if power falls further below zero the more the wind blows, as from a meter that counts consumption."""
-    named = {column.name: column for column in columns}
-    if not {"power", "wind_speed"} <= set(named):
-        return None
-    power, wind = (converted(named[name], values[named[name].position]) for name in ("power", "wind_speed"))
-    strong, light = (level_of(power[rows], 0.5) for rows in (wind > 8, (wind > 4) & (wind <= 8)))
-    if not strong < 2 * light < 0:
-        return None
-    return (
-        f"{shown(named['power'].header)} is negative in good wind, so the turbine seems never to produce. "
-        "If production counts as negative, give the unit -kW, -MW or -W in a --map."
-    )
 
 
 def _judge(columns: Sequence[Column], values: Mapping[int, Array]) -> None:

@@ -2,23 +2,25 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from itertools import count
+from itertools import count, permutations
+
+import numpy as np
 
 from windfdi.core._signals import Signal, parse_signal
-from windfdi.io._table import Report, shown
+from windfdi.io._columns._unit_rules import level_of
+from windfdi.io._numbers import any_numbers
+from windfdi.io._table import RawTable, shown
 from windfdi.io._vocabulary._names import DOUBTFUL, Meaning
 from windfdi.io._vocabulary._words import ideas_of, split_words
 
 _TWINNED = ("rotor_speed", "generator_speed")
+_MOST_RIVALS = 12  # that are compared with each other
 
 
-def settle_rivals(
-    meanings: Mapping[int, Meaning], headers: Sequence[str], empty: Collection[int], report: Report
-) -> dict[int, str]:
+def settle_rivals(meanings: Mapping[int, Meaning], table: RawTable, empty: Collection[int]) -> dict[int, str]:
     """Each named column's signal. The order of the columns plays no part, and statistics follow their mean."""
-    named = _promoted(
-        {n: meaning for n, meaning in meanings.items() if parse_signal(meaning.name or "")}, headers, report
-    )
+    headers, report = table.headers, table.report
+    named = _promoted({n: meaning for n, meaning in meanings.items() if parse_signal(meaning.name or "")}, table, empty)
     wanted = {meaning.full_name for meaning in named.values()}
     winners: dict[str | None, int] = {}
     fates: dict[str, str | None] = {}  # the name that each mean got, by its stem
@@ -57,7 +59,7 @@ def _next_number(name: str, taken: Collection[str | None]) -> str | None:
     return next(free for number in count(2) if (free := f"{signal.quantity}_{number}") not in taken)
 
 
-def _promoted(meanings: Mapping[int, Meaning], headers: Sequence[str], report: Report) -> dict[int, Meaning]:
+def _promoted(meanings: Mapping[int, Meaning], table: RawTable, empty: Collection[int]) -> dict[int, Meaning]:
     """Drop a number that is only a label, as in wind_speed_3_avg, where no column has the plain name."""
     signals = {column: signal for column, meaning in meanings.items() if (signal := parse_signal(meaning.name or ""))}
     promoted = dict(meanings)
@@ -66,16 +68,43 @@ def _promoted(meanings: Mapping[int, Meaning], headers: Sequence[str], report: R
         means = [column for column in kind if meanings[column].statistic is None and meanings[column].rank < DOUBTFUL]
         if not means or not all(_is_label(kind[column]) and meanings[column].rank > -10 for column in means):
             continue
-        numbers = sorted({kind[column].number or 0 for column in means})
+        unlikely = _not_delivered(table, means) if quantity == "power" else set()
+        means.sort(key=lambda column: (column in empty, column in unlikely, kind[column].number))
+        numbers = list(dict.fromkeys(kind[column].number for column in means))
         suffixes = ("_a", "_b") if quantity in _TWINNED and len(numbers) == 2 else ("",)
-        names = {number: quantity + suffix for number, suffix in zip(numbers, suffixes, strict=False)}
+        names = dict(
+            zip(
+                sorted(numbers[: len(suffixes)], key=lambda number: number or 0),
+                (quantity + end for end in suffixes),
+                strict=True,
+            )
+        )
         promoted |= {n: replace(meanings[n], name=names[s.number]) for n, s in kind.items() if s.number in names}
         if len(numbers) > len(suffixes):
-            first = next(headers[column] for column in means if kind[column].number == numbers[0])
-            report.note(
-                f"{len(numbers)} columns look like {quantity}. {shown(first)} was taken; a --map can choose another."
+            why = ", since it alone behaves as a measured one" if len(unlikely) == len(means) - 1 else ""
+            table.report.note(
+                f"{len(numbers)} columns look like {quantity}. {shown(table.headers[means[0]])} was taken{why}; "
+                "a --map can choose another."
             )
     return promoted
+
+
+def _not_delivered(table: RawTable, columns: Sequence[int]) -> set[int]:
+    """Those of several powers that are worked out from the wind, or are only a part of the whole.
+
+    A turbine at rest draws a little power. And when it stops in good wind, its possible power goes on.
+    """
+    powers = {column: any_numbers(table.sample.columns[column]) for column in columns}
+    tops = {column: level_of(power, 0.98) for column, power in powers.items()}
+    unlikely = set()
+    for column, other in permutations(columns if len(columns) <= _MOST_RIVALS else (), 2):
+        mine, theirs, top = powers[column], powers[other], tops[other]
+        alike = 0.7 * top < tops[column] < 1.4 * top
+        goes_on = np.count_nonzero((mine > 0.1 * top) & (theirs < 0.01 * top)) >= 3
+        never_draws = not (mine < 0).any() and np.count_nonzero(theirs < 0) >= 3
+        if (alike and (goes_on or never_draws)) or 0.01 * top < tops[column] <= 0.7 * top:
+            unlikely.add(column)
+    return unlikely
 
 
 def _is_label(signal: Signal) -> bool:

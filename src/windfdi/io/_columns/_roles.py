@@ -17,9 +17,9 @@ from windfdi.io._columns._rivals import settle_rivals
 from windfdi.io._columns._turbine import turbine_column
 from windfdi.io._columns._wide import split_by_title, split_by_turbine
 from windfdi.io._map import Entry
-from windfdi.io._numbers import count_numbers, parse_numbers
-from windfdi.io._table import RawTable, as_name, as_text, loosely, shown
-from windfdi.io._time._find_clock import CALENDAR
+from windfdi.io._numbers import any_numbers, count_numbers, parse_numbers
+from windfdi.io._table import RawTable, as_name, loosely, shown
+from windfdi.io._time._calendar import names_part
 from windfdi.io._vocabulary._names import DOUBTFUL, Meaning, understand
 from windfdi.io._vocabulary._status import SHARES
 from windfdi.io._vocabulary._units import find_unit, says_nothing
@@ -91,7 +91,7 @@ def _meanings(table: RawTable, headers: Mapping[int, str], glossary: Glossary) -
         meaning = understand(header, unit, lettered)
         if meaning.name is None and _is_outdoor_temperature(header, table.sample.columns[position]):
             meaning = replace(understand(f"ambient {header}", unit), rank=DOUBTFUL)
-        if meaning.name in SHARES and (parse_numbers(table.sample.columns[position], ".")[0] > 1).any():
+        if meaning.name in SHARES and (any_numbers(table.sample.columns[position]) > 1).any():
             meaning = Meaning(unit=meaning.unit)  # seconds or kilowatts of it, not a flag
         if parse_signal(meaning.name or "") and unit and find_unit(unit) is None and not says_nothing(unit):
             table.report.note(f"The unit {shown(unit)} of {shown(header)} is not known, and was passed over.")
@@ -102,7 +102,7 @@ def _meanings(table: RawTable, headers: Mapping[int, str], glossary: Glossary) -
 def _is_outdoor_temperature(header: str, cells: pl.Series) -> bool:
     if set(ideas_of(split_words(split_unit(header)[0]))) - {"avg", "min", "max"} != {"temperature"}:
         return False
-    values = parse_numbers(as_text(cells).str.replace(",", "."), ".")[0]
+    values = any_numbers(cells)
     return bool(np.count_nonzero(values < 35) > 0.8 * np.count_nonzero(~np.isnan(values)))
 
 
@@ -132,7 +132,7 @@ def _assign_role(
         column.basis = "not numbers"
     elif entry:
         column.role = "signal"
-    elif meaning.name == "time" or words in CALENDAR:
+    elif meaning.name == "time" or (names_part(column.header) and words not in ("mm", "min")):
         column.basis = "another time column"
     elif (
         meaning.name == "turbine"
@@ -169,7 +169,7 @@ def _name_signals(
         _check_map(table, group, entries)
         rivals = {column.position: meanings[column.position] for column in group}
         empty = {n for n in rivals if n not in entries and count_numbers(table.sample.columns[n]) == (0, 0)}
-        names = settle_rivals(rivals, table.headers, empty, table.report)
+        names = settle_rivals(rivals, table, empty)
         taken = Counter(names.values())
         for column in group:
             meaning, entry = meanings[column.position], entries.get(column.position)

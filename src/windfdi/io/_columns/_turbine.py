@@ -8,6 +8,7 @@ import polars as pl
 from windfdi.io._map import Entry
 from windfdi.io._table import RawTable, as_text
 from windfdi.io._vocabulary._names import understand
+from windfdi.io._vocabulary._units import find_unit
 from windfdi.io._vocabulary._words import split_words
 
 _TURBINE_NAME = r"^\s*\p{L}[\p{L} _.-]{0,24}\d{1,6}\p{L}?\s*$"
@@ -51,4 +52,6 @@ def _column_that_parts_rows(table: RawTable, headers: Mapping[int, str], time: C
 def _holds_names(cells: pl.Series) -> bool:
     """False for an empty column, and for readings under a header such as 'Turbine (kW)'."""
     text = as_text(cells.drop_nulls())
-    return len(text) > 0 and (text.n_unique() <= len(text) / 4 or not text.str.contains(r"^-?\d+[.,]\d+$").any())
+    if all(len(name) > 1 and find_unit(name) for name in text.unique()):  # kW, under the header 'Unit'
+        return False
+    return text.n_unique() <= len(text) / 4 or not text.str.contains(r"^-?\d+[.,]\d+$").any()

@@ -75,14 +75,14 @@ def _power(window: Window) -> Verdict:
     if area > 0.03:
         return Verdict("kW", True)
     if area > 2e-4 and window.level(0.01) > -0.1 and window.level(0.99) < 30:
-        follows = windy.sum() >= 50 and _rise_together(wind[windy], window.values[windy])
+        follows = windy.sum() >= 50 and rise_together(wind[windy], window.values[windy])
         if window.level(0.99) > 1.25:
             return Verdict("MW", follows)
         return Verdict(SCALED, follows and bool(np.count_nonzero(wind[windy] > 10) >= _FEWEST))
     return Verdict("W" if window.own and not high > 1 else "kW", False)
 
 
-def _rise_together(first: Array, second: Array) -> bool:
+def rise_together(first: Array, second: Array) -> bool:
     return bool(first.std() > 0 and second.std() > 0 and np.corrcoef(first, second)[0, 1] > 0.5)
 
 

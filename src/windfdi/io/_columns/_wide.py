@@ -5,10 +5,9 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 
 from windfdi.core._signals import parse_signal
-from windfdi.io._vocabulary._names import DOUBTFUL, understand
+from windfdi.io._vocabulary._names import DOUBTFUL, TURBINE_TAG, understand
 from windfdi.io._vocabulary._words import ideas_of, is_known, split_unit, split_words
 
-TURBINE_TAG = re.compile(r"(?:wind[ _-]?)?(?:turbine|turb|wtg|wec|wea|wt|t)[ _-]?\d+[a-z]?", re.IGNORECASE)
 _TOKEN = re.compile(r"[^\W_]+")
 _ONE_EACH = ("power", "wind_speed")  # a turbine has one of these, so two of them point to two turbines
 

@@ -14,6 +14,8 @@ from windfdi.core._signals import parse_signal
 from windfdi.core._types import Array
 from windfdi.io._columns._column import Column
 from windfdi.io._columns._infer import infer_units
+from windfdi.io._columns._rare_units import find_rare_units
+from windfdi.io._decoding._cell_units import without_units
 from windfdi.io._decoding._timeless import SUMMARY, explain_timeless
 from windfdi.io._limits import MAX_TURBINES
 from windfdi.io._numbers import blank_fills, decimal_evidence, mark_beside_thousands, parse_numbers
@@ -31,6 +33,10 @@ class Part(NamedTuple):
     columns: Sequence[Column]
     values: Sequence[Array]
 
+    @property
+    def by_position(self) -> dict[int, Array]:
+        return {column.position: array for column, array in zip(self.columns, self.values, strict=True)}
+
 
 @dataclass
 class Decoder:
@@ -43,6 +49,7 @@ class Decoder:
     missing_words: list[str] = field(default_factory=list)
     fill_values: list[float] = field(default_factory=list)
     spellings: dict[str, str] = field(default_factory=dict)  # each turbine's name as first written, by its lower case
+    cell_units: dict[str, str] = field(default_factory=dict)  # the unit in a column's cells, by its position as text
 
     @property
     def signals(self) -> list[Column]:
@@ -54,10 +61,13 @@ class Decoder:
         if self.decimal == "," or (self.decimal is None and self.semicolons):
             return set()
         times = self.clock.columns if self.clock.kind == "number" else []
-        return {column.position for column in self.signals if column.decimal != ","} | set(times)
+        plain = {column.position for column in self.signals if column.decimal != ","} | set(times)
+        return plain - set(map(int, self.cell_units))
 
     def decode(self, block: Block, report: Report, fallback: list[str | None] | None = None) -> Iterator[Part]:
         """One part, or one for each turbine of a wide table. `fallback` has turbines for rows that name none."""
+        if self.cell_units:
+            block = without_units(block, {int(position): unit for position, unit in self.cell_units.items()})
         if self.decimal is None:
             self.settle_decimal(block, report)
         names = self._turbine_names(block, fallback)
@@ -151,11 +161,12 @@ class Decoder:
         self, time: Array, names: list[str | None] | None, values: dict[int, Array], report: Report
     ) -> Iterator[Part]:
         signals = self.signals
+        first = not any(column.filled for column in signals)
         for column in signals:
             column.filled = column.filled or not np.isnan(values[column.position]).all()
         owners = list(dict.fromkeys(column.turbine for column in signals if column.turbine is not None))
         if not owners:
-            infer_units(signals, values)
+            settle_units(signals, values, first)
             known = {name: code for code, name in enumerate(dict.fromkeys(names or [None]))}
             check_turbines(report.name, len(known))
             codes = np.array([known[name] for name in names], np.intp) if names else np.zeros(len(time), np.intp)
@@ -165,10 +176,16 @@ class Decoder:
             present = ~np.isnan([values[column.position] for column in own]).all(axis=0)
             taken = {column.name for column in own}
             own += [column for column in signals if column.turbine is None and column.name not in taken]
-            infer_units(own, values)
+            settle_units(own, values, first)
             if present.any():
                 arrays = [values[column.position][present] for column in own]
                 yield Part(time[present], np.zeros(present.sum(), np.intp), (owner,), own, arrays)
+
+
+def settle_units(columns: Sequence[Column], values: dict[int, Array], first_rows: bool = True) -> None:
+    if first_rows:
+        find_rare_units(columns, values)
+    infer_units(columns, values)
 
 
 def has_shares(column: Column) -> bool:

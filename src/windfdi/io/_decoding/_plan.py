@@ -7,6 +7,7 @@ from windfdi.core._errors import WindfdiError
 from windfdi.io._columns._column import Column
 from windfdi.io._columns._glossary import Glossary
 from windfdi.io._columns._roles import MAPPED, plan_columns
+from windfdi.io._decoding._cell_units import lift_units
 from windfdi.io._decoding._decoder import Decoder, has_shares
 from windfdi.io._map import ColumnMap
 from windfdi.io._options import ReadOptions
@@ -23,10 +24,11 @@ def plan(table: RawTable, options: ReadOptions, column_map: ColumnMap, glossary:
         raise NotARecordingError(
             f"{table.name}: it has no rows below {listed(table.headers)}. Export a period that holds data."
         )
+    table, cell_units = lift_units(table)
     entries = column_map.entries_for(table.headers)
     chosen = {n: entry.unit or _time_unit(table, n) for n, entry in entries.items() if entry.signal == "time"}
     clock = find_clock(table, options, chosen, set(entries))
-    columns = plan_columns(table, clock.columns, entries, glossary, column_map.missing_words)
+    columns = plan_columns(table, clock.all_columns, entries, glossary, column_map.missing_words)
     _check_one_table(table, columns)
     for column in list(filter(has_shares, columns)):
         for name in SHARES:
@@ -35,6 +37,7 @@ def plan(table: RawTable, options: ReadOptions, column_map: ColumnMap, glossary:
             columns.append(Column(len(columns), column.header, role, name, column.turbine, basis=DERIVED))
     words, fills = list(column_map.missing_words), list(column_map.fill_values)
     decoder = Decoder(clock, columns, options.decimal, table.separator in (";", "\t"), words, fills)
+    decoder.cell_units = {str(n): unit for n, unit in cell_units.items() if columns[n].role in ("signal", "time")}
     if not decoder.signals:
         raise no_signal(table)
     if decoder.decimal is None:

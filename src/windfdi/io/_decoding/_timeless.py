@@ -13,8 +13,10 @@ from windfdi.io._time._clock import Clock
 from windfdi.io._vocabulary._units import find_unit
 
 SUMMARY = re.compile(
-    r"\W*(?:(?:grand |sub ?)?totals?|sum|summe|gesamt|average|avg|mean|mittelwert|min(?:imum)?|max(?:imum)?|count|std|"
-    r"median|moyenne|somme|合计)\b.{0,30}",
+    r"\W*(?:(?:grand |sub ?|sous-)?tota(?:le?s?|al|ux)|summ?[ae]?|somm[ae]|gesamt\w*|ergebnis|σ|"
+    r"average|avg|mean|mittel(?:wert)?|durchschnitt|moyenne|promedio|m[eé]dia(?:n|ne|na)?|m[ií]n(?:imum|imo)?|"
+    r"m[aá]x(?:imum|imo)?|count|anzahl|nombre|std|st\.? ?dev|standard ?(?:deviation|abweichung)|"
+    r"合计|总计|平均值?)\b.{0,30}",
     re.IGNORECASE,
 )
 _SUBTOTAL = re.compile(r".{1,40} (?:total|average|ergebnis|summe|mittelwert)", re.IGNORECASE)  # as Excel adds them
@@ -61,7 +63,7 @@ def _other_unit(columns: Sequence[Column], cells: Sequence[str]) -> str | None:
 
 
 def _bad_time(columns: Sequence[Column], clock: Clock, cells: Sequence[str], first: str) -> str | None:
-    times = [cells[position].strip() for position in clock.columns]
+    times = [cells[position].strip() for position in clock.all_columns]
     written = " ".join(times).strip()
     readings = any(re.match(r"\s*[-+.,]?\d", cells[column.position]) for column in columns if column.role == "signal")
     summary = any(form.fullmatch(text) for form in (SUMMARY, _SUBTOTAL) for text in (first, written))

@@ -1,5 +1,6 @@
 """Polars and pandas frames, whose columns have types."""
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -10,6 +11,8 @@ from windfdi.core._errors import WindfdiError
 from windfdi.io._table import RawTable, Report, frame_table
 from windfdi.io._time._clock import LATEST
 from windfdi.io._time._stamps import DAY
+
+_PERIOD_UNITS = {"ms": 1, "s": 1_000, "S": 1_000, "min": 60_000, "T": 60_000, "h": 3_600_000, "H": 3_600_000}
 
 
 def simplified(cells: pl.Series) -> pl.Series:
@@ -28,9 +31,20 @@ def simplified(cells: pl.Series) -> pl.Series:
         return cells
     if kind in (pl.Categorical, pl.Enum, pl.Null):
         return cells.cast(pl.String)
+    if isinstance(kind, pl.Extension):
+        return simplified(_period_starts(cells) if kind.ext_name() == "pandas.period" else cells.ext.storage())
     if kind in (pl.Binary, pl.Object):
         return text_column(item.decode(errors="replace") if isinstance(item, bytes) else item for item in cells)
     return pl.repeat(str(kind), len(cells), dtype=pl.String, eager=True)
+
+
+def _period_starts(cells: pl.Series) -> pl.Series:
+    """pandas counts periods from 1970 in the unit of their length: in minutes for 10min."""
+    length = re.search(r'"\d*(\w+)"}', str(cells.dtype))
+    milliseconds = _PERIOD_UNITS.get(length[1]) if length else None
+    if milliseconds is None:
+        return pl.repeat("a period", len(cells), eager=True)
+    return (cells.ext.storage() * milliseconds).cast(pl.Datetime("ms"))
 
 
 def text_column(items: Iterable[object]) -> pl.Series:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from windfdi.io._vocabulary._names import understand
-from windfdi.io._vocabulary._units import is_unit, says_nothing
+from windfdi.io._vocabulary._units import find_unit, is_unit, says_nothing
 
 HEAD_ROWS = 200  # the header is among these
 
@@ -24,7 +24,13 @@ class Header:
 
 
 def is_value(cell: str) -> bool:
-    return len(cell) < 50 and bool(_NUMBER.fullmatch(cell) or _STAMP.match(cell))
+    return len(cell) < 50 and bool(_NUMBER.fullmatch(cell) or _STAMP.match(cell) or _is_quantity(cell))
+
+
+def _is_quantity(cell: str) -> bool:
+    """Whether a cell is a number and its unit. '0.1 m/s' and '1/min' are units themselves."""
+    number = _NUMBER.match(cell)
+    return bool(number and find_unit(cell[number.end() :]) and not find_unit(cell) and not re.fullmatch(r"\d+\w", cell))
 
 
 def find_header(rows: Sequence[Sequence[str]]) -> Header | None:

@@ -17,20 +17,29 @@ from pathlib import Path
 from typing import IO, Any
 
 from windfdi.core._errors import WindfdiError, suggest
+from windfdi.io._formats._columnar import ARROW_FILE, ARROW_STREAM, feather_table, parquet_table
 from windfdi.io._formats._delimited import delimited_table
 from windfdi.io._formats._frames import is_frame, table_of_frame
-from windfdi.io._formats._json_lines import json_table
+from windfdi.io._formats._json import json_table
 from windfdi.io._formats._lines import utf8_blocks
-from windfdi.io._formats._parquet import parquet_table
 from windfdi.io._limits import MAX_FILES, MAX_WHOLE_BYTES, unpack_allowance
 from windfdi.io._options import ReadOptions
 from windfdi.io._table import NotARecordingError, RawTable, Report
 
 BLOCK_BYTES = 2**22
 _TABLE_NAME = re.compile(
-    r"(?i)\.(?:csv|tsv|txt|dat|parquet|pq|xls[xmb]?|ods|outb?|mat|jsonl|ndjson|zip)(?:\.(?:gz|bz2|xz))?$"
+    r"(?i)\.(?:csv|tsv|txt|dat|parquet|pq|feather|arrows?|xls[xmb]?|ods|outb?|mat|jsonl|ndjson|zip)"
+    r"(?:\.(?:gz|bz2|xz))?$"
 )
 _UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_UNREAD = {
+    rb"(?i)(?:\xef\xbb\xbf)?\s*<(?:\?xml|!doctype|html|table)\b": "a web page or XML",
+    rb"\x89HDF|CDF[\x01\x02]": "an HDF5 or netCDF file",
+    rb"TDSm": "a TDMS file",
+    rb"FEA1": "a Feather file of version 1",
+    rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd": "a 7-Zip, RAR or Zstandard archive",
+    rb"SQLite format|.{4}Standard (?:Jet|ACE) DB": "a database",
+}
 _SMALL_BYTES = 2**17  # a larger file that cannot be read may well be a recording, and is not set aside
 _DEEPEST = 3  # a gzip in a zip in a zip
 
@@ -58,6 +67,10 @@ class _File:
         except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, ValueError) as error:
             cause = getattr(error, "strerror", None) or "it is damaged, cut short or locked by a password"
             raise WindfdiError(f"{self.name}: cannot read this file: {cause}. Check it, or copy it again.") from error
+
+    def path_or_whole(self) -> Path | bytes:
+        """For a format that is not read from start to end."""
+        return self.path if self.depth == 0 and self.path.is_file() else self.whole()
 
     def whole(self) -> bytes:
         return b"".join(replace(self, allowance=min(self.allowance, MAX_WHOLE_BYTES)).pieces())
@@ -120,7 +133,9 @@ def _is_table_name(parts: Sequence[str]) -> bool:
 
 def _check_count(name: str, files: int) -> None:
     if not files:
-        raise WindfdiError(f"{name}: it holds no CSV, Parquet, Excel, MATLAB or OpenFAST file. Check the path.")
+        raise WindfdiError(
+            f"{name}: it holds no CSV, Parquet, Feather, Excel, MATLAB or OpenFAST file. Check the path."
+        )
     if files > MAX_FILES:
         raise WindfdiError(f"{name}: it holds {files:,} files, and the limit is {MAX_FILES:,}. Give fewer at a time.")
 
@@ -149,8 +164,9 @@ def _unpacked(unpack: Callable[[IO[bytes]], Any], open_packed: _Opener) -> Itera
 
 def _members(file: _File) -> list[_File] | None:
     """The tables in a zip; None for a workbook, which is a zip too."""
+    source = file.path_or_whole()
     try:
-        archive = zipfile.ZipFile(file.path if file.depth == 0 and file.path.is_file() else io.BytesIO(file.whole()))
+        archive = zipfile.ZipFile(io.BytesIO(source) if isinstance(source, bytes) else source)
     except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError) as error:
         raise WindfdiError(f"{file.name}: this zip or workbook is damaged or cut short. Copy it again.") from error
     if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
@@ -185,8 +201,10 @@ def _plain_tables(file: _File, start: bytes, options: ReadOptions) -> Iterator[O
 
             yield from workbook_tables(file.whole(), file.name, options.sheet)
         elif start.startswith(b"PAR1"):
-            yield parquet_table(file.path if file.depth == 0 and file.path.is_file() else file.whole(), report)
-        elif re.match(rb"MATLAB \d\.\d MAT-file", start):
+            yield parquet_table(file.path_or_whole(), report)
+        elif start.startswith((ARROW_FILE, ARROW_STREAM)):
+            yield feather_table(file.path_or_whole(), start, report)
+        elif re.match(rb"MATLAB \d\.\d MAT-file", start) or (".mat" in name[-8:] and b"\0" in start[:4]):  # or -v4
             from windfdi.io._formats._matlab import matlab_tables
 
             yield from matlab_tables(file.whole(), file.name)
@@ -194,8 +212,10 @@ def _plain_tables(file: _File, start: bytes, options: ReadOptions) -> Iterator[O
             from windfdi.io._formats._openfast import openfast_table
 
             yield openfast_table(file.whole(), report)
-        elif re.match(rb'(?:\xef\xbb\xbf)?\s*\{\s*"', start):
-            yield json_table(texts(), report)
+        elif json_start := re.match(rb'(?:\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"', start):
+            yield json_table(texts(), report, listed=bool(json_start[1]))
+        elif kind := next((kind for mark, kind in _UNREAD.items() if re.match(mark, start)), None):
+            raise NotARecordingError(f"{file.name}: this is {kind}, which cannot be read. Save it as CSV or Parquet.")
         else:
             yield delimited_table(texts, report)
     except NotARecordingError as reason:

@@ -15,7 +15,7 @@ def utf8_blocks(pieces: Iterable[bytes], encoding: str | None, report: Report) -
         if first and is_binary(piece):
             raise NotARecordingError(
                 f"{report.name}: this is a binary file of no known kind. "
-                "Give CSV, TSV, Parquet, Excel, MATLAB or OpenFAST output; if it is text, name its --encoding."
+                "Give CSV, TSV, Parquet, Feather, Excel, MATLAB or OpenFAST output; if it is text, name its --encoding."
             )
         first = False
         piece = piece.replace(b"\0", b"") if b"\0" in piece else piece  # padding, or what a crash left

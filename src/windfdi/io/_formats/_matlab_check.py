@@ -11,12 +11,16 @@ _PLAIN_TYPES = frozenset({1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18})
 _CELL, _STRUCT, _OBJECT, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 5, 16, 17
 _COMPLEX = 0x800
 _DEEPEST = 32
+_V4_ITEM_BYTES = (8, 4, 4, 2, 2, 1)
 
 
 def check_structure(data: bytes, allowance: int) -> None:
     """Raise ValueError unless each element is what its parent announces, and all unpack to within the allowance."""
+    if 0 in data[:4]:
+        _check_version_4(data)
+        return
     order = "<" if data[_HEADER_BYTES - 2 : _HEADER_BYTES] == b"IM" else ">"
-    _require(data[_HEADER_BYTES - 4 : _HEADER_BYTES] in (b"\0\1IM", b"\1\0MI") and 0 not in data[:4])
+    _require(data[_HEADER_BYTES - 4 : _HEADER_BYTES] in (b"\0\1IM", b"\1\0MI"))
     for kind, body in _elements(memoryview(data)[_HEADER_BYTES:], order):
         if kind == _COMPRESSED:
             unpacked = zlib.decompressobj().decompress(body, allowance + 1)
@@ -25,6 +29,17 @@ def check_structure(data: bytes, allowance: int) -> None:
             ((kind, body),) = _elements(memoryview(unpacked), order)
         _require(kind == _MATRIX)
         _check_matrix(body, order, 0)
+
+
+def _check_version_4(data: bytes) -> None:
+    """Such a file has no header: only matrices, each led by its type, its shape and its name."""
+    order, offset = "<" if int.from_bytes(data[:4], "little") < 1000 else ">", 0
+    while offset < len(data):
+        kind, rows, columns, is_complex, name_length = struct.unpack_from(f"{order}5I", data, offset)
+        _require(kind % 10 < 2 and kind // 10 % 100 < len(_V4_ITEM_BYTES) and is_complex < 2)  # not sparse
+        _require(max(rows, columns) <= len(data))
+        offset += 20 + name_length + rows * columns * (1 + is_complex) * _V4_ITEM_BYTES[kind // 10 % 10]
+    _require(offset == len(data))
 
 
 def _require(condition: bool) -> None:

@@ -56,12 +56,15 @@ def _require(condition: bool) -> None:
         raise ValueError("not a whole Parquet file")
 
 
-def check_counts(stream: IO[bytes]) -> None:
-    """Raise ValueError unless the file's, the row groups' and the pages' counts agree."""
+def check_counts(stream: IO[bytes]) -> int:
+    """Raise ValueError unless the file's, the row groups' and the pages' counts agree.
+
+    Returns the bytes in the largest row group, or 0 if the file went unchecked.
+    """
     stream.seek(-8, os.SEEK_END)
     size = int.from_bytes(stream.read(4), "little")
     if size > _LARGEST_FOOTER:
-        return
+        return 0
     stream.seek(-8 - size, os.SEEK_END)
     try:
         footer = _Thrift(stream.read(size)).structure()
@@ -70,6 +73,7 @@ def check_counts(stream: IO[bytes]) -> None:
         for group in groups:
             for column in group[1] if group[3] else ():
                 _check_pages(stream, column[3], group[3])
+        return max((sum(column[3][7] for column in group[1]) for group in groups), default=0)
     except (LookupError, TypeError, AttributeError, OverflowError) as error:
         raise ValueError("damaged metadata") from error
 

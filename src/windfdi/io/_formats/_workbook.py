@@ -6,6 +6,7 @@ import re
 import zipfile
 from typing import IO, Any
 
+import numpy as np
 import polars as pl
 
 from windfdi.core._errors import WindfdiError
@@ -15,10 +16,12 @@ from windfdi.io._formats._quiet import quiet_on_failure
 from windfdi.io._limits import MAX_SHEET_CELLS, MAX_WHOLE_BYTES, unpack_allowance
 from windfdi.io._numbers import decimal_evidence
 from windfdi.io._table import NotARecordingError, RawTable, Report, check_width, frame_table, listed, shown
+from windfdi.io._time._stamps import parse_stamps
 from windfdi.io._vocabulary._names import KEYS, understand
 
 # Places other than those in the first 26 columns and 999 rows.
 _FAR_PLACE = re.compile(rb"""\sr\s*=\s*["'](?![A-Z]?\d{1,3}["'])([^"']{0,60})["']""")
+_TAKEN_DATE, _LEFT_DATE = r"^([0-9]{4})-([0-9]{2})-([0-9]{2})", r"^([0-9]{1,2})[-/.]([0-9]{1,2})[-/.]([0-9]{4})"
 
 
 def workbook_tables(data: bytes, name: str, sheet: str | None) -> list[RawTable | NotARecordingError]:
@@ -91,7 +94,7 @@ def _sheet_table(book: Any, title: str, report: Report, alone: bool) -> RawTable
     columns = [simplified(column) for column in body.to_polars()]
     for position, cells in enumerate(columns[: len(header.names)]):
         if cells.dtype == pl.String:
-            columns[position] = cells = _with_one_mark(cells)
+            columns[position] = cells = _with_one_kind_of_date(_with_one_mark(cells), report)
         # Merged cells hold their value in the first row only. Empty rows at the end are no such thing.
         merged = cells.head(HEAD_ROWS).is_null() & columns[-1].head(HEAD_ROWS).is_not_null()
         if understand(header.names[position]).name in KEYS and merged.sum() > 0.4 * len(merged):
@@ -108,3 +111,21 @@ def _with_one_mark(cells: pl.Series) -> pl.Series:
     if not plain.any() or decimal_evidence(cells.filter(~plain)) != ",":
         return cells
     return cells.str.replace(".", ",", literal=True).zip_with(plain.fill_null(False), cells)
+
+
+def _with_one_kind_of_date(cells: pl.Series, report: Report) -> pl.Series:
+    """Excel in another locale takes 02/01/2024 with day and month swapped, and leaves 13/01/2024 as text."""
+    taken, left = cells.str.contains(_TAKEN_DATE).fill_null(False), cells.str.contains(_LEFT_DATE).fill_null(False)
+    if not (taken.any() and left.any()):
+        return cells
+    first, second = (cells.str.extract(_LEFT_DATE, group).cast(pl.Int32).drop_nulls() > 12 for group in (1, 2))
+    if first.any() == second.any():
+        return cells
+    plain = cells.str.replace(_LEFT_DATE, "${3}-${2}-${1}" if first.any() else "${3}-${1}-${2}")
+    swapped = cells.str.replace(_TAKEN_DATE, "${1}-${3}-${2}").zip_with(taken, plain)
+    # Of the two readings, the right one has days that follow one another.
+    days = [parse_stamps(dates.filter(taken | left), "ymd")[0] for dates in (swapped, plain)]
+    if not np.abs(np.diff(days[0])).sum() < np.abs(np.diff(days[1])).sum():
+        return plain
+    report.note("Excel had swapped day and month in the dates up to the 12th. They were swapped back.")
+    return swapped

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 from windfdi.io._columns._column import Column
-from windfdi.io._columns._infer import PROVEN, is_open
-from windfdi.io._joining._owners import name_turbines, stated_turbine
+from windfdi.io._columns._infer import ASSUMED, PROVEN, is_open
+from windfdi.io._columns._rare_units import RARE_UNITS
+from windfdi.io._joining._owners import name_before_grouping, name_turbines
 from windfdi.io._joining._parsed import Parsed, disagree, overlap
 
 _CAPTURE_STEP = 0.002  # faster than this, a file is a burst of a few seconds, not part of a log
@@ -12,9 +13,7 @@ _CAPTURE_STEP = 0.002  # faster than this, a file is a burst of a few seconds, n
 
 def group(tables: Sequence[Parsed]) -> list[list[Parsed]]:
     """The tables of each recording."""
-    for table in tables:
-        if table.turbines == {None} and (stated := stated_turbine(table.table.preamble)):
-            table.give_to([stated])
+    name_before_grouping(tables)
     groups: list[list[Parsed]] = []
     for table in tables:
         homes = [members for members in groups if _belongs(table, members)]
@@ -76,6 +75,9 @@ def _share_units(members: Sequence[Parsed]) -> None:
         return column.name, "" if column.turbine else column.header
 
     proven = {kind(column): column.unit for column in columns if column.basis == PROVEN}
-    for column in filter(is_open, columns):
-        if unit := proven.get(kind(column)):
+    rare = {kind(column): column.unit for column in columns if column.basis == PROVEN and column.unit in RARE_UNITS}
+    for column in columns:
+        # The usual unit is taken for want of evidence, so another file's evidence for a rare one overrules it.
+        unit = rare.get(kind(column)) if column.basis in (PROVEN, ASSUMED) or is_open(column) else None
+        if unit := unit or (proven.get(kind(column)) if is_open(column) else None):
             column.unit, column.basis = unit, PROVEN

@@ -2,19 +2,26 @@
 
 import re
 from collections.abc import Sequence
-from itertools import combinations
+from itertools import combinations, pairwise
+from string import digits
 
 from windfdi.io._columns._roles import WEATHER
-from windfdi.io._columns._wide import TURBINE_TAG
 from windfdi.io._joining._parsed import Parsed, disagree, overlap
-from windfdi.io._table import listed
+from windfdi.io._table import shown
+from windfdi.io._vocabulary._names import TURBINE_TAG
 
 _STATED_TURBINE = re.compile(
     r"\W*(?:wind )?(?:turbine|wtg|wec)(?: name| id)?\s*[:=;,\t]\s*([^;,\t\"]*[^;,\t\"\s])[\s;,\"]*", re.I
 )
-_CODE = re.compile(r"(?<![^\W_])[A-Z]{1,4}\d{2,}(?![^\W_])")
+_CODE = re.compile(r"(?<![^\W_])(?:[A-Z]{1,4}[0-9]+|[a-z]{1,2}[0-9]{4,})(?![^\W_])")
+# Words that stand for a stretch of time or a piece of an export, and for no turbine.
+_PERIODS = (
+    r"[dhmpqsvwy]|[ck]w|wk|fy|day|tag|week|woche|month|monat|year|jahr|part|teil|chunk|file|data|log|run|set|test|rev|"
+    r"export|train|(?:jan|f[eé][bv]|m[aä]r|apr|avr|ma[iy]|jun|jul|jui|aug|ao[uû]|sep|o[ck]t|nov|d[eé][cz])[^\W\d_]{0,6}"
+)
+_PERIOD = re.compile(rf"(?i)(?<![^\W_])(?:{_PERIODS})(?:[ _-]?\d{{1,4}})?(?![^\W_])")
 _DATE_OR_SUFFIX = re.compile(
-    r"(?<![0-9a-z])(?:19|20)\d\d(?:[-_.]?\d\d){0,2}(?!\d)|\.(?:csv|tsv|txt|gz|parquet|xlsx?)\b", re.I
+    r"(?<![0-9a-z])(?:19|20)\d\d(?:[-_.]?\d\d){0,2}(?!\d)|\.(?:csv|tsv|txt|gz|parquet|feather|mat|xlsx?)\b", re.I
 )
 
 
@@ -34,6 +41,30 @@ def _undated(name: str) -> str:
     return _DATE_OR_SUFFIX.sub(" ", name)
 
 
+def _timeless(name: str) -> str:
+    return _PERIOD.sub(" ", _undated(name))
+
+
+def name_before_grouping(tables: Sequence[Parsed]) -> None:
+    """Give tables the turbine that they state. Runs that differ only as WT1 and WT2 do in name are one farm's."""
+    for table in tables:
+        if table.turbines == {None} and (stated := stated_turbine(table.table.preamble)):
+            table.give_to([stated])
+    runs = [table for table in tables if table.turbines == {None} and not table.decoder.clock.timestamped]
+    labels = _labels(runs) if len(runs) > 1 else {}
+    tags = {
+        table: tag for table, label in labels.items() if (tag := _tag(label)) and not re.match(r"(?i)t\W?_?\d", tag)
+    }
+    if tags and len(tags) == len(runs) and len({labels[table].replace(tag, "") for table, tag in tags.items()}) == 1:
+        for table, tag in tags.items():
+            _name_after_file(table, tag)
+
+
+def _name_after_file(table: Parsed, turbine: str) -> None:
+    table.give_to([turbine])
+    table.table.report.note("It has no turbine column, so its turbine is named after the file.")
+
+
 def name_turbines(members: Sequence[Parsed]) -> None:
     nameless = [table for table in members if table.turbines == {None}]
     named = [table for table in members if table.turbines != {None}]
@@ -42,6 +73,7 @@ def name_turbines(members: Sequence[Parsed]) -> None:
         return
     labels = _labels(members)
     tags = {t: turbine_in_name(labels[t], known) or _tag(labels[t]) for t in nameless}
+    tags |= _codes([table for table in nameless if not tags[table]], named, labels)
     everyone = {*known, *filter(None, tags.values())}
     untagged = [table for table in nameless if not tags[table]]
     suspects = untagged + named if len(everyone) > 1 else members
@@ -54,24 +86,46 @@ def name_turbines(members: Sequence[Parsed]) -> None:
         tags |= _distinct_names(untagged if len(everyone) > 1 else nameless, labels)
     elif len(everyone) < 2:
         tags = dict.fromkeys(tags)
-        _note_other_codes(untagged, labels)
+        _note_joining(untagged, labels)
     everyone = {*known, *filter(None, tags.values())}
     for table in nameless:
         if tag := tags[table]:
-            table.give_to([tag])
-            table.table.report.note("It has no turbine column, so its turbine is named after the file.")
+            _name_after_file(table, tag)
         elif everyone:
             _share_out(table, [other for other in members if other is not table], sorted(everyone))
 
 
-def _note_other_codes(tables: Sequence[Parsed], labels: dict[Parsed, str]) -> None:
-    """R80711.csv and R80721.csv, for other periods, may be two turbines or two exports of one."""
-    codes = sorted({code for table in tables for code in _CODE.findall(_undated(labels[table]))})
-    if len(codes) > 1 and len({tuple(_CODE.findall(_undated(labels[table]))) for table in tables}) > 1:
-        tables[0].table.report.note(
-            f"The files name no turbine and were joined as one turbine's. If {listed(codes, 3)} are turbines, "
-            "add a column 'turbine' to each file."
-        )
+def _codes(tables: Sequence[Parsed], named: Sequence[Parsed], labels: dict[Parsed, str]) -> dict[Parsed, str]:
+    """Codes such as R80711 and R80721 name turbines, if they differ between files of the same signals."""
+    found = {table: set(_CODE.findall(_timeless(labels[table]))) for table in tables}
+    common = set.intersection(*found.values()) if len(found) > 1 else set()  # such as the farm's
+    codes = {table: min(own - common) for table, own in found.items() if len(own - common) == 1}
+    owners = [*((table, turbine or "") for table in named for turbine in table.turbines), *codes.items()]
+    if _count_exports(codes):
+        return {}
+    series: dict[tuple[str, frozenset[str]], set[str]] = {}
+    for table, code in owners:
+        series.setdefault((code.rstrip(digits), frozenset(table.signals)), set()).add(code)
+    return {t: code for t, code in codes.items() if len(series[code.rstrip(digits), frozenset(t.signals)]) > 1}
+
+
+def _count_exports(codes: dict[Parsed, str]) -> bool:
+    """Whether each file takes up where the one with the number before it ends, as a logger's REC01 and REC02 do."""
+    numbers = {table: int(code[len(code.rstrip(digits)) :]) for table, code in codes.items()}
+    steps = list(pairwise(sorted(codes, key=lambda table: table.start)))
+    return bool(steps) and all(numbers[b] == numbers[a] + 1 and 0 <= b.start - a.end < 3 * a.step for a, b in steps)
+
+
+def _note_joining(tables: Sequence[Parsed], labels: dict[Parsed, str]) -> None:
+    """north.csv and south.csv, for other periods, may be two turbines or two exports of one."""
+    words = {table: re.findall(r"[^\W_]+", _timeless(labels[table])) for table in tables}
+    for one, other in pairwise(tables):
+        if one.signals == other.signals and words[one] != words[other]:
+            one.table.report.note(
+                f"It names no turbine, and was joined with {shown(labels[other])} as one turbine's rows. "
+                "If they are of two turbines, add a column 'turbine' to each, or read each on its own."
+            )
+            return
 
 
 def _is_mast(one: Parsed, other: Parsed, known: Sequence[str]) -> bool:

@@ -9,7 +9,7 @@ from windfdi.core._errors import WindfdiError
 from windfdi.core._recording import STEP_ROWS, Track, usual_step
 from windfdi.core._types import Array
 from windfdi.io._columns._column import converted
-from windfdi.io._columns._infer import contradiction, reversed_power
+from windfdi.io._columns._doubts import doubts
 from windfdi.io._decoding._decoder import Decoder, Part, check_turbines
 from windfdi.io._decoding._plan import no_signal
 from windfdi.io._joining._spool import Piece, Spool
@@ -75,10 +75,7 @@ def parse(table: RawTable, decoder: Decoder, spool: Spool) -> Parsed:
     parsed = Parsed(table, decoder, spool)
     for block in table.blocks(decoder.numeric):
         for part in decoder.decode(block, table.report):
-            values = {column.position: array for column, array in zip(part.columns, part.values, strict=True)}
-            if not parsed.pieces and (
-                doubt := reversed_power(part.columns, values) or contradiction(part.columns, values)
-            ):
+            for doubt in () if parsed.pieces else doubts(part.columns, part.by_position):
                 table.report.note(doubt)
             parsed.add(part)
     _check_few_left_out(parsed)

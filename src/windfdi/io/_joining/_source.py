@@ -67,8 +67,8 @@ class FileSource:
         notes = [
             f"{names[0]}{f' and {len(names) - 1} more' * (len(names) > 1)}: {note}" for note, names in said.items()
         ]
-        naive = any(part.decoder.clock.naive for part in self.parts)
-        surveyed = self.survey.notes(naive) if self.survey else []
+        local = any(part.decoder.clock.is_local_without_rules for part in self.parts)
+        surveyed = self.survey.notes(local) if self.survey else []
         return (*notes, *self.remarks, *(f"{self.name}: {note}" for note in surveyed))
 
     def chunks(self) -> Iterator[Recording]:
@@ -152,7 +152,7 @@ def _gather(part: Parsed, pieces: Sequence[Piece], start: float, stop: float, si
         converted = {}
         for column, array in zip(piece.columns, values, strict=True):
             if column.role == "signal" and (signals is None or column.name in signals):
-                factor, offset = conversion(column)
+                factor, offset = conversion(column)  # a product is a copy, which outlives the spool's view
                 converted[column.name] = array * factor + offset if offset else array * factor
         tracks.append(Track(time.copy(), converted))
     return join_tracks(tracks)

@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from windfdi.core._types import Array
+from windfdi.core._wording import duration_text
 
 _GAP_STEPS = 1.75
 _STEADY_ROWS = 16  # this many equal steps are a new rate, not a run of gaps
@@ -16,13 +17,6 @@ def time_text(time: float, timestamped: bool) -> str:
         return f"{time:.10g} s"
     moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=time)
     return f"{moment:%Y-%m-%d %H:%M:%S}".removesuffix(":00") + " UTC"
-
-
-def duration_text(seconds: float) -> str:
-    for unit, size in (("days", 86_400), ("h", 3_600), ("min", 60)):
-        if seconds >= 2 * size:
-            return f"{seconds / size:.4g} {unit}"
-    return f"{seconds:.4g} s"
 
 
 def _on_changeover(time: float) -> bool:
@@ -84,7 +78,7 @@ class Survey:
             if _on_changeover(time):
                 self.clock_changes.setdefault(time_text(time, True)[:10], what)
 
-    def notes(self, naive: bool) -> list[str]:
+    def notes(self, local: bool) -> list[str]:
         notes = []
         if self.repeats:
             other = f", {self.conflicts:,} of them with other values" if self.conflicts else ""
@@ -99,7 +93,7 @@ class Survey:
             )
         if self.clock_changes:
             days = " and ".join(f"{what} on {day}" for day, what in sorted(self.clock_changes.items())[:4])
-            mend = "Give --timezone to place it." if naive else "The stamps' offsets do not account for it."
+            mend = "Give --timezone to place it." if local else "The stamps' offsets do not account for it."
             notes.append(f"An hour {days}, as at a clock change. {mend}")
         if self.other_step:
             notes.append(

@@ -9,8 +9,9 @@ import polars as pl
 from windfdi.core._types import Array
 from windfdi.io._numbers import parse_numbers
 from windfdi.io._options import fixed_offset
-from windfdi.io._table import Block, Report
-from windfdi.io._time._stamps import DAY, parse_elapsed, parse_stamps, stamp_text, time_of_day_text
+from windfdi.io._table import Block, Report, as_text
+from windfdi.io._time._stamps import DAY, looked_up, parse_elapsed, parse_stamps, stamp_text, time_of_day_text
+from windfdi.io._time._zones import cell_offset
 
 EARLIEST, LATEST = -2.3e9, 7.3e9  # about the years 1900 and 2200
 
@@ -35,8 +36,21 @@ class Clock:
     newest_first: bool = False
     rate: float | None = None  # rows a second, where rows are counted in place of reading each one's time
     naive: bool = False  # stamps without an offset were taken as UTC
+    digits: int = 0  # of a time of day without colons: 4 or 6
+    fraction_column: int | None = None  # it counts within each second
+    fraction_scale: float = 1e-3  # seconds in one of its counts
+    offset_column: int | None = None  # it gives each row's offset from UTC
     offsets: list[float] = field(default_factory=list)  # those seen in the stamps
     memory: dict[str, list[float]] = field(default_factory=dict)
+
+    @property
+    def all_columns(self) -> list[int]:
+        return [n for n in (*self.columns, self.fraction_column, self.offset_column) if n is not None]
+
+    @property
+    def is_local_without_rules(self) -> bool:
+        """Whether stamps without an offset were read in a zone whose clocks never change."""
+        return self.naive or (not self.offsets and fixed_offset(self.zone or "") is not None)
 
     def read(self, block: Block, turbines: Turbines, decimal: str, report: Report) -> tuple[Array, Array]:
         """Each row's time, NaN where it has none; and the same before time zones, where only a bad cell is NaN."""
@@ -64,9 +78,17 @@ class Clock:
             wall = cells[0].dt.epoch("us").to_numpy() / 1e6
             offsets = None if cells[0].dtype.time_zone else np.full(len(wall), np.nan)
         else:
-            wall, offsets = parse_stamps(stamp_text(cells), self.order)
+            wall, offsets = parse_stamps(stamp_text(cells, self.digits), self.order)
         if self.rounding:
             wall = np.round(wall / self.rounding) / (1 / self.rounding)
+        if self.fraction_column is not None:
+            fraction = parse_numbers(block.columns[self.fraction_column], decimal)[0] * self.fraction_scale
+            wall = np.where((fraction >= 0) & (fraction < 1), wall + fraction, np.nan)
+        if self.offset_column is not None and offsets is not None:
+            written = as_text(block.columns[self.offset_column])
+            stated = looked_up(written, {cell: cell_offset(cell) for cell in written.drop_nulls().unique()})
+            offsets = np.where(np.isnan(offsets), stated, offsets)
+            wall = np.where(np.isinf(offsets), np.nan, wall)
         possible = (wall > EARLIEST) & (wall < LATEST) if self.timestamped else np.abs(wall) < 1e15
         return np.where(possible, wall, np.nan), offsets
 

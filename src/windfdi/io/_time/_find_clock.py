@@ -2,18 +2,17 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
-from itertools import takewhile
 
 import numpy as np
 import polars as pl
 
 from windfdi.core._errors import WindfdiError
 from windfdi.core._types import Array
-from windfdi.io._numbers import decimal_evidence, parse_numbers
-from windfdi.io._options import ReadOptions, fixed_offset
+from windfdi.io._numbers import any_numbers, decimal_evidence
+from windfdi.io._options import ReadOptions
 from windfdi.io._table import NotARecordingError, RawTable, as_text, listed, shown
+from windfdi.io._time._calendar import CALENDAR, calendar_columns, fraction_column, names_part
 from windfdi.io._time._clock import Clock
 from windfdi.io._time._stamps import (
     DAY,
@@ -24,19 +23,17 @@ from windfdi.io._time._stamps import (
     stamp_text,
     time_of_day_text,
 )
+from windfdi.io._time._zones import offset_column, zone_in_header, zone_of_table
 from windfdi.io._vocabulary._names import understand
 from windfdi.io._vocabulary._units import Unit
 from windfdi.io._vocabulary._words import ideas_of, split_words
 
-CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _EXCEL_ORIGIN, _MATLAB_ORIGIN = -25_569 * DAY, -719_529 * DAY
 _LOGGING_STEPS = np.array(
     [0.01, 0.02, 0.04, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1200, 1800, 3600]
 )
 _EPOCHS = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
-_ZONE_IN_TEXT = re.compile(r"\b(?:UTC|GMT)(?:\s?[-+]\d\d?(?::?\d\d)?)?", re.IGNORECASE)
-_ZONE_NAME = re.compile(r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific)/[\w/]+")
 
 
 class AmbiguousDatesError(WindfdiError):
@@ -46,16 +43,42 @@ class AmbiguousDatesError(WindfdiError):
 def find_clock(table: RawTable, options: ReadOptions, chosen: dict[int, Unit | None], barred: set[int]) -> Clock:
     """The clock of the `chosen` columns, or else of the likeliest that are not `barred`."""
     candidates = chosen or _named_like_time(table, barred)
-    clock = (_calendar_clock(table) if len(chosen) > 2 else None) or _best_clock(table, candidates)
-    if clock is None and not chosen:
-        clock = _calendar_clock(table) or _unnamed_clock(table, barred)
+    fraction, offset = fraction_column(table, barred - set(chosen)), offset_column(table, barred - set(chosen))
+    aids = {fraction and fraction[0], offset} - {None}
+    clock = _clock_among(table, {n: unit for n, unit in candidates.items() if n not in aids}, bool(chosen), barred)
+    if clock is None or (fraction and not _is_in_whole_seconds(table, clock)):
+        clock, fraction = _clock_among(table, candidates, bool(chosen), barred) if aids else None, None
     if clock is None and options.rate:
         return Clock("rows", [], False, f"row number at {options.rate:g} a second", rate=options.rate)
     if clock is None:
         raise _no_clock(table, list(candidates))
     if clock.kind == "stamp":
         clock.order = options.date_order or _date_order(table, clock)
+    if fraction:
+        clock.fraction_column, clock.fraction_scale = fraction
+    clock.zone = options.timezone or zone_in_header(table, clock.columns)
+    if clock.zone is None:
+        clock.zone, clock.offset_column = zone_of_table(table), offset
     return _with_habits(table, clock, options)
+
+
+def _clock_among(table: RawTable, candidates: dict[int, Unit | None], chosen: bool, barred: set[int]) -> Clock | None:
+    calendar = _calendar_clock(table)
+    # 'Hora' and 'Heure' name a time, and also the hour beside a year, a month and a day.
+    if calendar and (len(candidates) > 2 if chosen else candidates and set(candidates) <= set(calendar.columns)):
+        return calendar
+    clock = _best_clock(table, candidates)
+    return clock if clock or chosen else calendar or _unnamed_clock(table, barred)
+
+
+def _first_times(table: RawTable, clock: Clock) -> Array:
+    first = table.sample.columns[clock.columns[0]]
+    wall = clock.wall_times(table.sample, "," if decimal_evidence(first) == "," else ".")[0]
+    return wall[~np.isnan(wall)]
+
+
+def _is_in_whole_seconds(table: RawTable, clock: Clock) -> bool:
+    return bool((np.abs((_first_times(table, clock) + 0.5) % 1 - 0.5) < 1e-4).all())
 
 
 def _named_like_time(table: RawTable, barred: set[int]) -> dict[int, Unit | None]:
@@ -91,11 +114,7 @@ def _form(cells: pl.Series) -> str | None:
             if fields.select(pl.any_horizontal(pl.col("hour", "minute").str.contains("[1-9]")).any()).item()
             else "date"
         )
-    return "number" if np.isfinite(_numbers(cells)).sum() >= most else None
-
-
-def _numbers(cells: pl.Series) -> Array:
-    return parse_numbers(cells, "," if decimal_evidence(cells) == "," else ".")[0]
+    return "number" if np.isfinite(any_numbers(cells)).sum() >= most else None
 
 
 def _best_clock(table: RawTable, candidates: dict[int, Unit | None]) -> Clock | None:
@@ -118,11 +137,12 @@ def _best_clock(table: RawTable, candidates: dict[int, Unit | None]) -> Clock | 
         return counter if finer else Clock("stamp", [stamp], True, "timestamps")
     day = day if day is not None else next((n for n in forms.get("number", []) if _is_serial_date(table, n)), None)
     if day is not None:
-        if hours is None and len(parts := _calendar_columns(table, CALENDAR[3:])) > 1:
+        if hours is None and len(parts := calendar_columns(table, CALENDAR[3:])) > 1:
             return Clock("stamp", [day, *parts], True, "a date, hours and minutes")
         hours = hours if hours is not None else _time_of_day_column(table, day, forms.get("number", []))
         if hours is not None:
-            return Clock("stamp", [day, hours], True, "a date and a time of day")
+            digits = _digits_of_time(table.sample.columns[hours])
+            return Clock("stamp", [day, hours], True, "a date and a time of day", digits=digits)
         if counter is None or not counter.timestamped:
             return (
                 counter
@@ -130,7 +150,7 @@ def _best_clock(table: RawTable, candidates: dict[int, Unit | None]) -> Clock | 
                 else Clock("stamp", [day], True, "dates")
             )
     if hours is not None and (counter is None or not counter.timestamped):
-        days = [n for n, header in enumerate(table.headers) if split_words(header) == ["day"]]
+        days = [n for n, header in enumerate(table.headers) if names_part(header, ["day", "day of year"])]
         return _calendar_clock(table, hours) or Clock("elapsed", [*days[:1], hours], False, "times without a date")
     return counter
 
@@ -150,11 +170,10 @@ def _is_serial_date(table: RawTable, column: int) -> bool:
 
 def _time_of_day_column(table: RawTable, day: int, numbers: Sequence[int]) -> int | None:
     for column, cells in enumerate(table.sample.columns):
-        if column != day and (column in numbers or split_words(table.headers[column]) == ["hour"]):
-            values = _numbers(cells)
+        if column != day and (column in numbers or names_part(table.headers[column], ["hour"])):
+            values = any_numbers(cells)
             values = values[~np.isnan(values)]
-            compact = as_text(cells).str.contains(r"^(?:[01]\d|2[0-4])[0-5]\d(?:[0-5]\d)?$").all()
-            if len(values) and ((values < 1).all() or np.isin(values, range(25)).all() or compact):
+            if len(values) and ((values < 1).all() or np.isin(values, range(25)).all() or _digits_of_time(cells)):
                 return column
     others = (n for n, cells in enumerate(table.sample.columns) if n != day and not cells.dtype.is_numeric())
     return next(
@@ -163,12 +182,23 @@ def _time_of_day_column(table: RawTable, day: int, numbers: Sequence[int]) -> in
     )
 
 
+def _digits_of_time(cells: pl.Series) -> int:
+    """4 for times of day such as 0950, 6 for 095000, also without their leading zeros; 0 for anything else."""
+    text = as_text(cells).drop_nulls().str.strip_chars()
+    if text.is_empty() or not text.str.contains(r"^[0-9]{1,6}$").all():
+        return 0
+    longest, numbers = int(text.str.len_chars().to_numpy().max()), text.cast(pl.Int64).to_numpy()
+    digits = longest + longest % 2
+    valid = (numbers % 100 < 60) & (numbers // 100 % 100 < 60) & (numbers <= 24 * 10 ** (digits - 2))
+    return digits if digits > 2 and valid.all() else 0
+
+
 def _has_colon(cells: pl.Series) -> bool:
     return bool(as_text(cells.head(20)).str.contains(":", literal=True).any())
 
 
 def _number_clock(table: RawTable, column: int, unit: Unit | None) -> Clock:
-    values = _numbers(table.sample.columns[column])
+    values = any_numbers(table.sample.columns[column])
     values = np.unique(values[np.isfinite(values)])
     middle, step = float(np.median(values)), float(np.median(np.diff(values))) if len(values) > 1 else np.nan
     for word, scale in _EPOCHS.items():
@@ -189,21 +219,15 @@ def _on_minutes(days: Array) -> bool:
     return bool((np.abs((days * DAY + 30) % 60 - 30) < 5).all())
 
 
-def _calendar_columns(table: RawTable, parts: Sequence[str]) -> list[int]:
-    """The columns named after these parts of a time, up to the first that is absent."""
-    names = [" ".join(split_words(header)).removesuffix("s") for header in table.headers]
-    names = [{"min": "minute", "sec": "second"}.get(name, name) for name in names]
-    return [names.index(part) for part in takewhile(names.__contains__, parts)]
-
-
 def _calendar_clock(table: RawTable, time_of_day: int | None = None) -> Clock | None:
-    columns = _calendar_columns(table, CALENDAR)
+    columns = calendar_columns(table, CALENDAR)
     if len(columns) < 3:
         return None
     if time_of_day is None and len(columns) == 3:
         time_of_day = _time_of_day_column(table, columns[0], ())
     columns = columns if time_of_day is None else [*columns[:3], time_of_day]
-    return Clock("stamp", columns, True, "year, month, day and time in columns of their own")
+    digits = _digits_of_time(table.sample.columns[columns[3]]) if len(columns) == 4 else 0
+    return Clock("stamp", columns, True, "year, month, day and time in columns of their own", digits=digits)
 
 
 def _unnamed_clock(table: RawTable, barred: set[int]) -> Clock | None:
@@ -214,7 +238,7 @@ def _unnamed_clock(table: RawTable, barred: set[int]) -> Clock | None:
         if column not in barred and (cells.dtype == pl.Duration or (looks_dated and not cells.dtype.is_numeric())):
             dated.append(column)
         elif column not in barred and re.fullmatch(r"|__index_level_0__|Unnamed: 0", table.headers[column]):
-            values = _numbers(cells)
+            values = any_numbers(cells)
             if (np.diff(values) > 0).all() and (values[np.isfinite(values)] % 1).any():
                 dated.append(column)
     return _best_clock(table, dict.fromkeys(sorted(dated, key=lambda column: _preference(table, column))))
@@ -244,7 +268,7 @@ def _date_order(table: RawTable, clock: Clock) -> str:
             pieces = (stamp_text([block.columns[column] for column in clock.columns]) for block in table.blocks(()))
             orders, example = possible_orders(pieces)
     order = likeliest_order(orders)
-    if order is None and "dmy" in orders and re.match(r"\s*\d+(?:\.\d+\.|[- ]\w{3,}[- ])", example):
+    if order is None and "dmy" in orders and re.match(r"\s*\d+(?:\.\d+\.|[- ]\w{3,}\.?[- ])", example):
         order = "dmy"  # nobody writes the month first with dots, or a year of two digits before a month's name
     if order is None:
         choices = " or ".join(f"--date-order {order} ({_ORDER_WORDS[order]})" for order in orders)
@@ -259,11 +283,8 @@ def _date_order(table: RawTable, clock: Clock) -> str:
 
 
 def _with_habits(table: RawTable, clock: Clock, options: ReadOptions) -> Clock:
-    """Add the zone, and what the first rows show: their direction, a 12-hour clock, stamps too coarse for the rate."""
-    clock.zone = options.timezone or _stated_zone(table, clock)
-    first = table.sample.columns[clock.columns[0]]
-    wall = clock.wall_times(table.sample, "," if decimal_evidence(first) == "," else ".")[0]
-    wall = wall[~np.isnan(wall)]
+    """Add what the first rows show: their direction, a 12-hour clock, stamps too coarse for the rate."""
+    wall = _first_times(table, clock)
     steps = np.diff(wall)
     clock.newest_first = bool(np.count_nonzero(steps < 0) > 3 * np.count_nonzero(steps > 0))
     if table.whole_seconds and clock.timestamped and np.abs(steps[steps != 0]).min(initial=np.inf) > 5:
@@ -286,20 +307,3 @@ def _look_for_twelve_hours(table: RawTable, clock: Clock, wall: Array) -> None:
         first_day = (wall % (DAY / 2))[: np.argmax(late_midnight) + 1]
         clock.starts_after_noon = bool(late_midnight.any() and not (np.diff(first_day) < -DAY / 4).any())
         table.report.note("Times are on a 12-hour clock without AM or PM. The order of rows told the halves apart.")
-
-
-def _stated_zone(table: RawTable, clock: Clock) -> str | None:
-    """A zone in the time's header, or in a line above it such as '# Time zone: UTC', or in a column."""
-    for column in clock.columns:
-        if found := _ZONE_IN_TEXT.search(f"{table.headers[column]} {table.units[column]}".replace("_", " ")):
-            return found[0] if fixed_offset(found[0]) is not None else None
-    stated = [name for column in clock.columns for name in _ZONE_NAME.findall(table.headers[column])]
-    stated += [found[1] for line in table.preamble if (found := re.search(r"(?i)time ?zone\W+([\w/+:-]+)\W*$", line))]
-    for header, cells in zip(table.headers, table.sample.columns, strict=True):
-        # A column of offsets may change at a clock change, but a zone's name holds for all rows.
-        if re.fullmatch(r"(?i)time[ _]?zone|tz|zeitzone", header) and cells.n_unique() == 1:
-            stated += re.findall(r"^\w+/[\w/]+$|^UTC$", str(cells[0]))
-    for name in stated:
-        with suppress(WindfdiError):
-            return ReadOptions(timezone=name).timezone
-    return None

@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from windfdi.core._types import Array
-from windfdi.io._options import fixed_offset
 from windfdi.io._table import as_text
+from windfdi.io._time._zones import zone_offset
 
 DAY = 86_400.0
 
@@ -27,8 +27,6 @@ _MONTHS = (
     "nov",
     "dec dez déc dic",
 )
-_ZONES = {"wet": 0, "west": 1, "bst": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2, "eest": 3, "jst": 9}
-_ZONES |= {"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "aest": 10, "aedt": 11}
 
 _PART = r"\d{1,4}|\p{L}{3,10}"
 _DATE = (
@@ -51,6 +49,12 @@ _ELAPSED = (
 )
 _OTHER_FORMS = {
     r" uhr$": "",
+    r"([-+]\d{4}) [a-z]{3,4}$": "${1}",  # +0100 CET, as Go writes it
+    r"(\d) (?:à|um|at|a las) (\d)": "${1} ${2}",
+    r"(\d) de (\p{L}+\.?) del? (\d)": "${1} ${2} ${3}",
+    r"^\p{L}{2,10}\.?,? (\d\d?(?:[./]\d\d?[./]|\.? \p{L}{3,}\.? )\d\d)": "${1}",  # a weekday in any language
+    r"[时時](\d\d?)分(\d\d?)秒": ":${1}:${2}",
+    r"[时時](\d\d?)分$": ":${1}",
     r"^(.*\d:\d\d) (?:-|–|to|bis) .*\d:\d\d$": "${1}",  # an interval counts by its start
     r"^\p{L}{3} (\p{L}{3} \d\d?) ([\d:.]{5,})( \p{L}+)? (\d{4})$": "${1} ${4} ${2}${3}",  # Tue Feb 11 13:50:00 2014
     r"^(\d\d?)(\p{L}{3})(\d{4}|\d\d)[: ]": "${1} ${2} ${3} ",  # 11FEB2014:13:50:00
@@ -61,9 +65,10 @@ _OTHER_FORMS = {
 
 def _plain(cells: pl.Series) -> pl.Series:
     text = cells.str.strip_chars(" \t'#=\"").str.to_lowercase().str.replace_all(r"\s+", " ")
-    for form, usual in _OTHER_FORMS.items():
-        if text.drop_nulls().head(20).str.contains(form).any():
-            text = text.str.replace(form, usual)
+    if text.drop_nulls().head(20).str.contains("|".join(_OTHER_FORMS)).any():
+        for form, usual in _OTHER_FORMS.items():
+            if text.drop_nulls().head(20).str.contains(form).any():
+                text = text.str.replace(form, usual)
     if text.str.contains(r"^\d{8}").any():
         text = text.str.replace(_COMPACT, "${1}-${2}-${3} ${4}:${5}:${6}${7}${8}")
         text = text.str.replace(" ::", " 00::").str.replace("::", ":00:").str.replace(r":([-+z]|$)", ":00${1}")
@@ -87,8 +92,8 @@ def parse_stamps(cells: pl.Series, order: str) -> tuple[Array, Array]:
     )
     hour, minute, seconds, fraction = (column.to_numpy() for column in numbers)
     hour = _full_hour(hour, fields["half"])
-    zones = {zone: _zone_offset(zone) for zone in fields["zone"].drop_nulls().unique()}
-    offsets = _mapped(fields["zone"], zones)
+    zones = {zone: zone_offset(zone) for zone in fields["zone"].drop_nulls().unique()}
+    offsets = looked_up(fields["zone"], zones)
     valid = (hour * 60 + minute <= 1440) & (minute < 60) & (seconds <= 60) & ~np.isinf(offsets)
     return np.where(valid, days * DAY + hour * 3600 + minute * 60 + seconds + fraction, np.nan), offsets
 
@@ -101,7 +106,7 @@ def _parse_iso(cells: pl.Series) -> tuple[Array, Array] | None:
     offsets = np.full(len(cells), np.nan)
     if zone := form["zone"]:
         tails, cells = cells.str.tail(len(zone)), cells.str.head(-len(zone))
-        offsets = _mapped(tails, {tail: _zone_offset(tail) for tail in tails.drop_nulls().unique()})
+        offsets = looked_up(tails, {tail: zone_offset(tail) for tail in tails.drop_nulls().unique()})
         if not np.isfinite(offsets).all():
             return None
     layout = f"%Y-%m-%d{form['gap']}%H:%M{':%S%.f' if form['seconds'] else ''}"
@@ -109,7 +114,7 @@ def _parse_iso(cells: pl.Series) -> tuple[Array, Array] | None:
     return None if stamps.has_nulls() else (stamps.to_physical().to_numpy() / 1e6, offsets)
 
 
-def _mapped(cells: pl.Series, values: dict[str, float]) -> Array:
+def looked_up(cells: pl.Series, values: dict[str, float]) -> Array:
     if not values:
         return np.full(len(cells), np.nan)
     return cells.replace_strict(values, default=None, return_dtype=pl.Float64).to_numpy()
@@ -117,15 +122,7 @@ def _mapped(cells: pl.Series, values: dict[str, float]) -> Array:
 
 def _lookup(dates: pl.Series, order: str) -> Array:
     days = {text: day_number(text.split(" "), order) for text in dates.drop_nulls().unique()}
-    return _mapped(dates, {text: np.nan if day is None else float(day) for text, day in days.items()})
-
-
-def _zone_offset(zone: str) -> float:
-    """Seconds east of UTC; NaN for no zone, and infinite for text that is not one."""
-    if not zone.strip():
-        return np.nan
-    offset = _ZONES[zone.strip()] * 3600 if zone.strip() in _ZONES else fixed_offset(zone)
-    return np.inf if offset is None else float(offset)
+    return looked_up(dates, {text: np.nan if day is None else float(day) for text, day in days.items()})
 
 
 def _full_hour(hour: Array, half: pl.Series) -> Array:
@@ -206,8 +203,11 @@ def time_of_day_text(cells: pl.Series) -> pl.Series:
     return times.zip_with(fractions.is_between(0, 1, "left").fill_null(False), text)
 
 
-def stamp_text(cells: Sequence[pl.Series]) -> pl.Series:
-    """One column of stamps from one, from a date and a time, or from year, month, day, hour and so on."""
+def stamp_text(cells: Sequence[pl.Series], digits: int = 0) -> pl.Series:
+    """One column of stamps from one, from a date and a time, or from year, month, day, hour and so on.
+
+    `digits` is the length of a time of day such as 0050, whose leading zeros may be lost.
+    """
     if len(cells) == 1:
         return as_text(cells[0])
     parts = [as_text(column).str.strip_chars() for column in cells]
@@ -218,7 +218,8 @@ def stamp_text(cells: Sequence[pl.Series]) -> pl.Series:
         serials = dates.str.extract(r"^(\d{5})(?:\.0+)?$").cast(pl.Int32, strict=False) - 25_569
         dates = serials.cast(pl.Date).cast(pl.String).zip_with(serials.is_not_null(), dates)
     if len(hours) == 1:
-        times = time_of_day_text(hours[0]).str.replace(r"^(\d\d?)$", "${1}:00")
+        times = parts[-1].str.zfill(digits) if digits else time_of_day_text(hours[0])
+        times = times.str.replace(r"^(\d\d?)$", "${1}:00")
         return (
             dates
             + " "

@@ -10,7 +10,8 @@ from windfdi.io._vocabulary._units import Unit, find_unit, fitted
 from windfdi.io._vocabulary._words import aliases, ideas_of, is_known, split_unit, split_words
 
 KEYS = ("time", "turbine")
-_STATISTICS = ("avg", "min", "max", "std")
+TURBINE_TAG = re.compile(r"(?:wind[ _-]?)?(?:turbine|turb|wtg|wec|wea|wt|t)[ _-]?\d+[a-z]?", re.IGNORECASE)
+STATISTICS = ("avg", "min", "max", "std")
 _LETTERS = {"a": 1, "b": 2, "c": 3, "u": 1, "v": 2, "w": 3}
 _THREE_PHASE = ("stator_current", "rotor_current", "grid_current", "grid_voltage")
 _IMPLIED_BY_UNIT = {
@@ -32,6 +33,8 @@ _DERIVED = frozenset({"diff", "difference", "delta", "rate", "offset", "count", 
 _LOGICAL_NODES = frozenset({"wtur", "wgen", "wcnv"})  # of IEC 61400-25
 # The length of the interval, as in Power_10min, is no minimum. CARE's sensor_10_min is one.
 _INTERVAL = re.compile(r"(?i)[(\[]\d\d? ?min[)\]]|(?<![^\W_])(?:\d\d?-?|(?:10|15|30|60) )min(?:ute)?s?(?![^\W_])")
+# A height, as in WS_80m, only numbers the anemometer.
+_HEIGHT = re.compile(r"(?i)((?:wind|^ws|^wd)\D{0,16}(?:[2-9]\d|[12]\d\d)) ?m(?![^\W_]|/)")
 _LONGEST_HEADER = 200
 DOUBTFUL = 100  # added to the rank of a match that passed over words it does not know
 
@@ -55,7 +58,7 @@ def understand(header: str, unit_text: str = "", lettered: bool = False) -> Mean
     """`lettered` says that a last letter counts blades or phases, as in a, b, c, and is no unit."""
     if len(header) > _LONGEST_HEADER:
         return Meaning()
-    text, unit = split_unit(_INTERVAL.sub("", header).strip(" _") or header.strip())
+    text, unit = split_unit(_INTERVAL.sub("", _HEIGHT.sub(r"\1", header)).strip(" _") or header.strip())
     unit = find_unit(unit_text) or unit
     words = split_words(text) if lettered else _decoded(text)
     meaning = _by_whole_name(words, lettered)
@@ -73,7 +76,7 @@ def _decoded(text: str) -> list[str]:
     """The words of a header, with a vendor's short code spelt out."""
     code, _, statistic = re.sub(r"[\s.-]+", "_", text).partition("_")
     for known, phrase in aliases()["codes"].items():
-        if (code == known and not statistic) or (code.lower() == known.lower() and statistic.lower() in _STATISTICS):
+        if (code == known and not statistic) or (code.lower() == known.lower() and statistic.lower() in STATISTICS):
             return [*phrase.split(), *split_words(statistic)]
     words = split_words(text)
     if _LOGICAL_NODES.intersection(words):  # there W and VAr name the quantity, and it is often stored in kW
@@ -137,10 +140,10 @@ def _rules(section: str) -> list[tuple[str, int, frozenset[str], frozenset[str]]
 
 
 def _by_ideas(ideas: list[str], unit: Unit | None) -> Meaning:
-    statistics = {idea for idea in ideas if idea in _STATISTICS[1:]}
+    statistics = {idea for idea in ideas if idea in STATISTICS[1:]}
     if len(statistics) > 1:
         return Meaning()
-    ideas = [idea for idea in ideas if idea not in _STATISTICS]
+    ideas = [idea for idea in ideas if idea not in STATISTICS]
     numbers = [int(idea) if idea.isdecimal() else _LETTERS[idea] for idea in ideas if _is_index(idea)]
     named = list(dict.fromkeys(idea for idea in ideas if not _is_index(idea)))
     implied = _IMPLIED_BY_UNIT.get(unit.base, "").split() if unit else []

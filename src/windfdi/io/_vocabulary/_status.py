@@ -21,7 +21,7 @@ _CARE_STOPPED, _CARE_CURTAILED = (3, 4), (1,)
 def state_of(text: str) -> str | None:
     """stopped, curtailed, running or normal; None for words that say none of these."""
     words = re.sub(r"[\s_]+", " ", text.strip().lower())
-    return next((state for state, pattern in aliases()["statuses"].items() if re.search(pattern, words)), None)
+    return next((rule["state"] for rule in aliases()["statuses"] if re.search(rule["text"], words)), None)
 
 
 def shares_from_text(cells: pl.Series) -> dict[str, Array]:

@@ -20,7 +20,7 @@ class Unit(NamedTuple):
 
 _SPELLINGS = {
     Unit("m/s", "m/s"): "m/s m/sec mps ms-1 ms^-1 m/s-1 meter/second meters/second metres/second meterspersecond м/с",
-    Unit("km/h", "m/s", 1 / 3.6): "km/h kmh kph km/hr km/hour kmph kilometresperhour kilometersperhour",
+    Unit("km/h", "m/s", 1 / 3.6): "km/h kmh kph km/hr km/u km/t km/hour kmph kilometresperhour kilometersperhour",
     Unit("mph", "m/s", 0.44704): "mph mi/h miles/hour milesperhour",
     Unit("knots", "m/s", 1852 / 3600): "knots knot kt kts",
     Unit("cm/s", "m/s", 0.01): "cm/s",
@@ -50,9 +50,11 @@ _SPELLINGS = {
     Unit("kV", "V", 1e3): "kv",
     Unit("kg/m³", "kg/m³"): "kg/m3 kg/m^3 kgm-3 kgm3",
     Unit("s", "s"): "s sec secs second seconds",
-    Unit("ms", "s", 1e-3): "ms msec millis milliseconds",
-    Unit("µs", "s", 1e-6): "us μs usec microseconds",
-    Unit("ns", "s", 1e-9): "ns nanoseconds",
+    Unit(
+        "ms", "s", 1e-3
+    ): "ms msec msecs millis millisec millisecond milliseconds millisekunde millisekunden millisecondes milisegundos",
+    Unit("µs", "s", 1e-6): "us μs usec micros microsecond microseconds",
+    Unit("ns", "s", 1e-9): "ns nsec nanos nanosec nanosecond nanoseconds",
     Unit("min", "s", 60.0): "min mins minute minutes",
     Unit("h", "s", 3600.0): "h hr hrs hour hours",
     Unit("d", "s", 86400.0): "d day days",
