@@ -23,3 +23,12 @@ def test_pieces_give_the_envelope_of_the_whole_and_gaps_stay_gaps():
     np.testing.assert_allclose(envelope.means(), buckets.mean(axis=1))
     extremes = np.column_stack([buckets.min(axis=1), buckets.max(axis=1)])
     np.testing.assert_array_equal(np.sort(envelope.line()[1].reshape(10, 2)), extremes)
+
+
+def test_a_line_breaks_where_there_are_no_rows():
+    time = np.r_[0.0:400, 600:1000]
+    envelope = Envelope(np.linspace(0, 1000, 101))
+    envelope.add(time, np.sin(time))
+    for x, y in (envelope.line(), envelope.mean_line()):
+        (gap,) = x[np.isnan(y)]
+        assert 400 < gap < 600

@@ -13,6 +13,7 @@ from windfdi.report._envelope import Envelope
 from windfdi.report._evidence import CaseEvidence, Evidence
 from windfdi.report._figure import ALARM, COLOURS, Figure, Panels, label, packed
 
+_MOST_BARS = 300
 _CURVE_POINTS = 700
 _CURVE_BIN = 0.5  # m/s, as in IEC 61400-12
 _CURVE_BIN_ROWS = 5
@@ -53,7 +54,8 @@ def _family(name: str) -> str:
     signal = parse_signal(name)
     if signal is None:
         return name
-    return "temperature" if signal.is_temperature else signal.quantity.removesuffix("_ref").replace("generator_t", "t")
+    quantity = "generator_torque" if signal.quantity == "torque_ref" else signal.quantity.removesuffix("_ref")
+    return "temperature" if signal.is_temperature else quantity
 
 
 def _statistic_panel(
@@ -119,12 +121,12 @@ def farm_chart(evidence: Evidence, outcome: Outcome) -> Figure | None:
         (first.edges[1:] + first.edges[:-1]) / 2,
         type="heatmap",
         z=packed([evidence.overview[turbine][name].means() for turbine in turbines]),
-        colorscale=[[0, "#eef3f8"], [1, "#0b4f8a"]],
+        colorscale=[[0, "#d3e2f0"], [1, "#0b4f8a"]],
         colorbar={"title": {"text": label(f"{name} ({outcome.layout.unit(name) or 'no unit'})")}, "thickness": 12},
         hovertemplate="%{x}: %{z:.3s}<extra></extra>",
         hoverongaps=False,
     )
-    for finding in outcome.findings[:300]:
+    for finding in outcome.findings[:_MOST_BARS]:
         panels.add(
             [to_seconds(finding.onset), outcome.span[1] if finding.end is None else to_seconds(finding.end)],
             y=[turbines.index(finding.turbine)] * 2 if finding.turbine in turbines else [],

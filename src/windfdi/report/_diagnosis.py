@@ -47,6 +47,7 @@ def write_diagnosis(
         remark=remark,
         findings=findings,
         listed=findings[:_MOST_LISTED],
+        most_drawn=_MOST_DRAWN,
         tables=tables,
         sections=sections,
     )

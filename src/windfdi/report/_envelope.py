@@ -6,13 +6,14 @@ from numpy.typing import ArrayLike
 from windfdi.core._types import Array
 
 _DENSE_ROWS = 6
+_GAP = 5  # buckets, or steps if those are longer
 
 
 class Envelope:
     """The lowest, highest and mean value in each bucket of time. Rows may come in any number of pieces."""
 
-    def __init__(self, edges: Array) -> None:
-        self.edges = edges
+    def __init__(self, edges: Array, shows_gaps: bool = True) -> None:
+        self.edges, self._shows_gaps = edges, shows_gaps
         buckets = len(edges) - 1
         self._low, self._high, self._first, self._last = np.full((4, buckets), np.nan)
         self._sum, self._count = np.zeros((2, buckets))
@@ -55,7 +56,8 @@ class Envelope:
         starts = np.flatnonzero(np.diff(np.floor(pools), prepend=-1))
         count = np.add.reduceat(self._count[used], starts)
         middle = (self._first[used][starts] + np.maximum.reduceat(self._last[used], starts)) / 2
-        return middle, np.add.reduceat(self._sum[used], starts) / np.where(count > 0, count, np.nan)
+        means = np.add.reduceat(self._sum[used], starts) / np.where(count > 0, count, np.nan)
+        return self._broken_at_gaps(middle, means)
 
     def line(self) -> tuple[Array, Array]:
         """Points that pass through each bucket's extremes, and break where values are missing."""
@@ -65,7 +67,15 @@ class Envelope:
         x = np.column_stack([self._first[used], self._last[used]])
         y = np.column_stack([np.where(falling, high, low), np.where(falling, low, high)])
         wanted = np.column_stack([np.ones(len(used), bool), (x[:, 1] > x[:, 0]) | (high > low)])
-        return x[wanted], y[wanted]
+        return self._broken_at_gaps(x[wanted], y[wanted])
+
+    def _broken_at_gaps(self, x: Array, y: Array) -> tuple[Array, Array]:
+        """A straight line across days with no rows would pass for readings."""
+        steps = np.diff(x)
+        if not self._shows_gaps or not len(steps):
+            return x, y
+        gaps = np.flatnonzero(steps > _GAP * max(np.diff(self.edges).max(), np.median(steps)))
+        return np.insert(x, gaps + 1, x[gaps] + steps[gaps] / 2), np.insert(y, gaps + 1, np.nan)
 
 
 def thin(x: ArrayLike, y: ArrayLike, buckets: int = 1000) -> tuple[Array, Array]:
@@ -74,6 +84,6 @@ def thin(x: ArrayLike, y: ArrayLike, buckets: int = 1000) -> tuple[Array, Array]
     if len(across) <= 2 * buckets:
         return across, up
     order = np.argsort(across, kind="stable")
-    envelope = Envelope(np.linspace(np.nanmin(across), np.nanmax(across), buckets + 1))
+    envelope = Envelope(np.linspace(np.nanmin(across), np.nanmax(across), buckets + 1), shows_gaps=False)
     envelope.add(across[order], up[order])
     return envelope.line()

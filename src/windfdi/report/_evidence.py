@@ -39,7 +39,8 @@ class CaseEvidence:
         self.predictions: dict[str, Envelope] = {}
         wanted = [(claim.method, name) for claim in case.claims for name in claim.alarm.traces or [finding.component]]
         self.statistics = {
-            key: (Envelope(self.edges), Envelope(self.edges)) for key in list(dict.fromkeys(wanted))[:_MOST_STATISTICS]
+            key: (Envelope(self.edges), Envelope(self.edges, shows_gaps=False))
+            for key in list(dict.fromkeys(wanted))[:_MOST_STATISTICS]
         }
         self._method = finding.method
         self._predicted_by: dict[str, str] = {}

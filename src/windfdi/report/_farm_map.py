@@ -10,6 +10,7 @@ from windfdi.report._figure import ALARM, Figure, label
 
 LAYOUT_TITLE = "Farm layout"  # a method's table of turbine, x and y
 
+_IN_A_ROW = 5  # with no positions; more leave no room for their labels
 _STATES = {"has a fault": ALARM, "had a fault": "#e69f00", "no finding": "#009e73", "not checked": "#9a9a9a"}
 
 
@@ -41,7 +42,7 @@ def farm_map(outcome: Outcome) -> tuple[Figure, str]:
     ]
     rows = len({round(y, 1) for _, y in places.values()})
     layout = {
-        "height": min(110 + 90 * rows, 900),
+        "height": min(90 + 90 * rows, 900),
         "margin": {"l": 70, "r": 210, "t": 20, "b": 70},
         "xaxis": {"visible": False},
         "yaxis": {"visible": False},
@@ -60,7 +61,7 @@ def _places(outcome: Outcome) -> tuple[dict[str | None, tuple[float, float]], st
         }
         if set(places) == set(turbines):
             return places, table.caption or "Positions are estimated from the data."
-    columns = math.ceil(math.sqrt(len(turbines)))
+    columns = max(_IN_A_ROW, math.ceil(math.sqrt(len(turbines))))
     ordered = sorted(turbines, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(12), name or ""))
     grid = {turbine: (float(index % columns), float(-(index // columns))) for index, turbine in enumerate(ordered)}
     return grid, "The data gives no positions, so the turbines stand row by row in the order of their names."
