@@ -1,6 +1,7 @@
 """The figures of docs/scada.md: faults written into La Haute Borne, the untouched year, and EDP's turbine T06.
 
-WINDFDI_DATA=... python benchmarks/scada.py [faults] [untouched] [edp] [--trials N] [--tuning]
+WINDFDI_DATA=... python benchmarks/scada.py [faults] [untouched] [alone] [refit] [edp] [--trials N] [--tuning]
+    [--false-alarms N] [--fault WORD]
 """
 
 import argparse
@@ -85,23 +86,31 @@ def with_fault(recording: Recording, fault: Fault, turbine: str | None, onset: f
     return recording.with_tracks(recording.tracks | {turbine: Track(track.time, signals)})
 
 
-def findings_of(recording: Recording, model: Model | None) -> list[Finding]:
-    session = Session(recording.layout, model, METHODS)
+def findings_of(recording: Recording, model: Model | None, budget: float | None = None) -> list[Finding]:
+    session = Session(recording.layout, model, METHODS, false_alarms=budget)
     session.update(recording)
     session.finish()
     return session.findings()
 
 
-def run_trials(tested: Recording, model: Model, fault: Fault, count: int, seed: Sequence[int]) -> Iterator[Trial]:
+def run_trials(
+    tested: Recording,
+    model: Model,
+    fault: Fault,
+    count: int,
+    seed: Sequence[int],
+    budget: float | None = None,
+    on: str | None = None,
+) -> Iterator[Trial]:
     """Each trial is diagnosed from the start of the tested months, and its fault begins at any time in them."""
-    random, untouched = np.random.default_rng(seed), findings_of(tested, model)
+    random, untouched = np.random.default_rng(seed), findings_of(tested, model, budget)
     known = {finding.id for finding in untouched}
     time = next(iter(tested.tracks.values())).time
     for number in range(count):
-        turbine = tested.layout.turbines[number % len(tested.tracks)]
+        turbine = on or tested.layout.turbines[number % len(tested.tracks)]
         onset, sign = random.uniform(time[0], time[-1] - max(fault.limit, 2) * DAY), random.choice([-1.0, 1.0])
         recording = tested.between(stop=onset + max(GRACE * fault.limit, 10) * DAY)
-        found = findings_of(with_fault(recording, fault, turbine, onset, sign), model)
+        found = findings_of(with_fault(recording, fault, turbine, onset, sign), model, budget)
         new = [own for own in found if own.id not in known and to_seconds(own.detected) >= onset]
         right = next((own for own in new if (own.turbine, own.component) == (turbine, fault.component)), None)
         yield Trial(
@@ -126,7 +135,7 @@ def days_of_wind(healthy: Track) -> float:
     return (bitten[-1] - bitten[0]) / DAY if len(bitten) else np.nan
 
 
-def print_faults(year: Recording, splits: Sequence[Split], count: int) -> None:
+def print_faults(year: Recording, splits: Sequence[Split], count: int, budget: float | None, word: str) -> None:
     cases = [
         (year.between(*map(month, split.tested)), fit_model([year.between(*map(month, split.fitted))], METHODS))
         for split in splits
@@ -134,10 +143,12 @@ def print_faults(year: Recording, splits: Sequence[Split], count: int) -> None:
     print("| fault | limit | named in time | at all | median delay | size: 10 % to 90 % | beyond doubt | others |")
     print("| --- " * 8 + "|")
     for number, fault in enumerate(FAULTS):
+        if word not in fault.label:
+            continue
         trials = [
             trial
             for split, (tested, model) in zip(splits, cases, strict=True)
-            for trial in run_trials(tested, model, fault, count // len(splits), (number, count, *split.tested))
+            for trial in run_trials(tested, model, fault, count // len(splits), (number, count, *split.tested), budget)
         ]
         print_row(fault.label, fault, trials)
         if fault.label.startswith("cap"):
@@ -167,12 +178,30 @@ def print_findings(title: str, findings: Sequence[Finding]) -> None:
         )
 
 
-def print_untouched(year: Recording, splits: Sequence[Split]) -> None:
+def print_untouched(year: Recording, splits: Sequence[Split], budget: float | None) -> None:
     for split in splits:
         model = fit_model([year.between(*map(month, split.fitted))], METHODS)
         title = f"Months {split.tested[0]} to {split.tested[1] - 1}, fitted on others"
-        print_findings(title, findings_of(year.between(*map(month, split.tested)), model))
-    print_findings("The whole year with no model", findings_of(year, None))
+        print_findings(title, findings_of(year.between(*map(month, split.tested)), model, budget))
+    print_findings("The whole year with no model", findings_of(year, None, budget))
+
+
+def print_alone(year: Recording) -> None:
+    turbines = [year.with_tracks({name: track}) for name, track in year.tracks.items()]
+    print_findings("Each turbine alone, with no model", [own for one in turbines for own in findings_of(one, None)])
+
+
+def print_refit(year: Recording, splits: Sequence[Split]) -> None:
+    """Each turbine is learned anew from the first tested month, and loses 8 % of its power in the later ones."""
+    fault, trials = next(fault for fault in FAULTS if fault.label == "power −8 %"), []
+    for split in splits:
+        model = fit_model([year.between(*map(month, split.fitted))], METHODS)
+        first, second, end = map(month, (split.tested[0], split.tested[0] + 1, split.tested[1]))
+        for number, turbine in enumerate(year.layout.turbines):
+            refitted = windfdi.refit(model, year.between(first, second), turbines=[str(turbine)], methods=METHODS)
+            trials += run_trials(year.between(second, end), refitted, fault, 6, (number, *split.tested), on=turbine)
+    print()
+    print_row(f"{fault.label} after a refit on one month", fault, trials)
 
 
 def print_edp(folder: Path) -> None:
@@ -196,16 +225,22 @@ def print_edp(folder: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["faults", "untouched", "edp"])
+    parser.add_argument("parts", nargs="*", default=["faults", "untouched", "alone", "refit", "edp"])
     parser.add_argument("--trials", type=int, default=120, help="for each fault")
     parser.add_argument("--tuning", action="store_true", help="the months and dates that settings were chosen on")
+    parser.add_argument("--false-alarms", type=float, help="the budget, for the faults and the untouched year")
+    parser.add_argument("--fault", default="", help="only the faults with this word in their label")
     options = parser.parse_args()
     folder, splits = Path(os.environ["WINDFDI_DATA"]), TUNING if options.tuning else REPORTED
     year = windfdi.read(folder / "la_haute_borne" / "scada-2014.csv.gz")
     if "faults" in options.parts:
-        print_faults(year, splits, options.trials)
+        print_faults(year, splits, options.trials, options.false_alarms, options.fault)
     if "untouched" in options.parts:
-        print_untouched(year, splits)
+        print_untouched(year, splits, options.false_alarms)
+    if "alone" in options.parts:
+        print_alone(year)
+    if "refit" in options.parts:
+        print_refit(year, splits)
     if "edp" in options.parts:
         print_edp(folder / "edp")
 

@@ -87,6 +87,14 @@ def test_the_energy_lost_is_what_the_healthy_twin_made_more(farm, model, kind, s
     assert finding.energy_lost == pytest.approx(kilowatt_hours_between(farm(), faulty, "T1"), rel=0.12)
 
 
+def test_a_loss_that_deepens_late_is_not_charged_to_the_earlier_months(farm, model):
+    healthy = farm(days=250)
+    faulty = rewritten(healthy, ["T1"], "power", 10, 130, lambda power: 0.9 * power)
+    faulty = rewritten(faulty, ["T1"], "power", 130, 250, lambda power: 0.8 * power)
+    (finding,) = run(faulty, model, ["fleet"]).findings
+    assert finding.energy_lost == pytest.approx(kilowatt_hours_between(healthy, faulty, "T1"), rel=0.12)
+
+
 def test_one_turbine_says_that_it_cannot_tell_its_anemometer_from_lost_power(farm, model):
     recording = farm((2, "wind_speed", "gain", 1.08, 15, None))
     (finding,) = run(recording.with_tracks({"T2": recording.tracks["T2"]}), model).findings

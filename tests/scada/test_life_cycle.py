@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import windfdi
+from windfdi.core._finding import moment_text, to_moment
 from windfdi.core._recording import Recording, Track
 from windfdi.io._archive import encode
 from windfdi.methods._normal_behaviour import NormalBehaviour
@@ -130,6 +131,53 @@ def test_a_turbine_new_to_the_model_is_learned_as_it_comes(farm, training):
     outcome = run(farm(*FAULTS), fit_model([only(training, "T2", "T3", "T4")]))
     assert {(own.turbine, own.component) for own in outcome.findings} == NAMED
     assert any("With no model of T1" in note for note in outcome.notes)
+
+
+def test_a_refitted_turbine_is_watched_as_closely_as_before(farm, model):
+    refitted = fit_model([farm(days=40, seed=4)], refit=Refit(model, ["T1"]))
+    assert named(farm((1, "rotor", "underperformance", 7.0, 10, None), days=25), refitted) == {("T1", "rotor")}
+
+
+@pytest.mark.parametrize("late", [["T1"], ["T1", "T2", "T3"]])
+def test_a_turbine_whose_readings_begin_late_is_learned_then(farm, late):
+    recording = farm((1, "pitch", "bias", 2.0, 205, None), days=215, turbines=3)
+    tracks = dict(recording.tracks)
+    for name in late:
+        time, signals = tracks[name].time, tracks[name].signals
+        tracks[name] = Track(time, {n: np.where(time < START + 175 * DAY, np.nan, own) for n, own in signals.items()})
+    recording = recording.with_tracks(tracks)
+    outcome, session = run(recording, None, ["fleet"]), Session(recording.layout, None, ["fleet"])
+    assert [(own.turbine, own.component) for own in outcome.findings] == [("T1", "pitch")]
+    began = to_moment(START + (175 + 21) * DAY, True)
+    assert any(moment_text(began) in note for note in outcome.notes)
+    for chunk in recording.chunks(5001):
+        session.restore(session.snapshot())
+        session.update(chunk)
+    assert [own.id for own in session.findings()] == [outcome.findings[0].id]
+
+
+SETPOINTS = {
+    "zero for no limit": lambda own: np.where(own["power_ref"] < 1.9e6, own["power_ref"], 0.0),
+    "per cent, read as kW": lambda own: own["power_ref"] / 20,
+    "the controller's demand": lambda own: np.maximum(own["power"], 0) + 1e4,
+}
+
+
+@pytest.mark.parametrize("setpoint", SETPOINTS)
+def test_a_setpoint_that_is_no_plain_limit_hides_no_loss(farm, setpoint):
+    def rewritten(recording):
+        return remade(recording, lambda time, own: (time, own | {"power_ref": SETPOINTS[setpoint](own)}))
+
+    model = fit_model([rewritten(farm(seed=1, turbines=3))])
+    assert named(rewritten(farm(*FAULTS, days=45, turbines=3)), model) == NAMED
+
+
+def test_silent_neighbours_are_noted(farm, model):
+    tracks = farm(days=30).tracks
+    recording = farm(days=1).with_tracks(
+        {name: own if name == "T1" else own.rows(0, 144) for name, own in tracks.items()}
+    )
+    assert [note[:22] for note in run(recording, model).notes if "no neighbour" in note] == ["fleet: T1 produced for"]
 
 
 def test_training_data_may_be_dirty(farm):

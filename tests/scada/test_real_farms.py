@@ -49,6 +49,16 @@ def test_a_fault_written_into_real_data_is_named_in_time(la_haute_borne, signal,
     assert [(own.turbine, own.component) for own in findings] == [("R80721", component)]
 
 
+def test_coarsely_rounded_power_is_no_cap(data):
+    year = windfdi.read(data / "la_haute_borne" / "scada-2014.csv.gz")
+    tracks = {
+        name: Track(track.time, {"wind_speed": track["wind_speed"], "power": 5e4 * np.round(track["power"] / 5e4)})
+        for name, track in year.tracks.items()
+    }
+    findings = run(year.with_tracks(tracks), None, ["normal-behaviour", "fleet"]).findings
+    assert not any("capped" in finding.detail for finding in findings)
+
+
 def test_hot_windings_are_named_before_the_operator_logged_them(data):
     year = windfdi.read(data / "edp" / "T06_2016_generator.csv", data / "edp" / "T06_2016_temperatures.csv")
     findings = run(year).findings

@@ -2,7 +2,7 @@
 
 from windfdi.core._panel import Panel
 from windfdi.core._recording import Layout
-from windfdi.methods._scada._farm_wide import farm_notes
+from windfdi.methods._scada._farm_wide import alone_notes, farm_notes
 from windfdi.methods._scada._monitor import Monitor
 
 
@@ -24,4 +24,6 @@ class Fleet(Monitor):
     def finish(self) -> None:
         for name, text in farm_notes(self.state["watch"]["farm"], self._work).items():
             self.log.note(f"farm-wide {name}", text)
+        for turbine, text in alone_notes(self.state["watch"], self._work).items():
+            self.log.note(f"{turbine} alone", text)
         super().finish()

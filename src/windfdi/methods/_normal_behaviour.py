@@ -6,13 +6,19 @@ import numpy as np
 
 from windfdi.core._recording import Recording, Track
 from windfdi.core._types import Tree
+from windfdi.methods._scada._cap import CAP_LASTS, Cap, follow_cap
 from windfdi.methods._scada._channels import roles_of
 from windfdi.methods._scada._conditions import Conditions
 from windfdi.methods._scada._grid import BLOCK, HOUR, Frame
 from windfdi.methods._scada._learning import Job
-from windfdi.methods._scada._losses import CAP_LASTS, Cap, enter_losses, follow_cap, loss_notes, new_ledger
+from windfdi.methods._scada._losses import enter_losses, loss_notes, new_ledger
 from windfdi.methods._scada._monitor import Monitor
 from windfdi.methods._scada._watch import CAP
+
+_ODD_SETPOINTS = {
+    "demand": "power_ref follows the power, so it counts as curtailment only where the wind offers far more.",
+    "unheeded": "The power is often far above power_ref, so that is not taken for a limit. Check its unit.",
+}
 
 
 class NormalBehaviour(Monitor):
@@ -67,6 +73,8 @@ class NormalBehaviour(Monitor):
             self._book_unwatched(self._grid.frame(waiting["time"], waiting["values"]))
         for kind, text in loss_notes(self.state["losses"], self.layout.timestamped).items():
             self.log.note(kind, text)
+        if (entry := self._entries[0]) and (text := _ODD_SETPOINTS.get(entry["plant"].get("setpoint"))):
+            self.log.note("setpoint", text)
         if "fleet" not in self.peers:
             for name, role in roles_of(self.layout, farm=True).items():
                 if role in ("wind", "air", "heading"):

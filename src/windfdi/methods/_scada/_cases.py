@@ -23,7 +23,13 @@ class Cases:
         self.cases, self.log, self.turbine = cases, log, turbine
 
     def report(
-        self, key: str, blames: Sequence[Blame], now: float, energy: float | None, may_open: bool = True
+        self,
+        key: str,
+        blames: Sequence[Blame],
+        now: float,
+        energy: float | None,
+        may_open: bool = True,
+        traces: Sequence[str] = (),
     ) -> None:
         """Raise or refresh a case's alarm. A name stands, unless it was in doubt and the doubt is settled."""
         case, best = self.cases[key], blames[0]
@@ -43,7 +49,7 @@ class Cases:
             best = best._replace(alternatives=(), detail=alarm.detail)
         earlier = [own for own in self.log.alarms if (own.turbine, own.component) == (self.turbine, best.component)]
         worst = earlier[-1].magnitude if earlier and best.kind == "overheating" else None
-        fields: Tree = best._asdict() | {"traces": [key]}
+        fields: Tree = best._asdict() | {"traces": [*traces] or [key]}
         # A cap and a loss along the whole curve are two faults, though both are the rotor's.
         another = earlier and best.component == "rotor" and key not in earlier[-1].traces
         rejoin = -math.inf if another else _pause_allowed(earlier[-1]) if earlier else 0.0

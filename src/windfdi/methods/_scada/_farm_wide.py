@@ -1,4 +1,4 @@
-"""A change that most turbines share cancels between neighbours. It may be the season, so it is a note."""
+"""Notes on what neighbours cannot tell: a change that most turbines share, and the time when they are silent."""
 
 import math
 
@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from windfdi.core._finding import moment_text, to_moment
 from windfdi.core._types import Array, Tree
+from windfdi.core._wording import duration_text
 from windfdi.decisions._shift import Comparisons
 from windfdi.methods._scada._channels import ROLES
 from windfdi.methods._scada._grid import BLOCK, BLOCKS_A_DAY
@@ -14,6 +15,8 @@ from windfdi.methods._scada._learning import Job
 
 DAYS = 20
 _BLOCKS = DAYS * BLOCKS_A_DAY
+ALONE_DAYS = 7
+ALONE_SHARE = 0.1  # in a light wind one turbine may well produce alone, but not for this much of its time
 
 
 def follow_farm(memory: Tree, name: str, blocks: Array, seen: Comparisons, tests: NDArray[np.void]) -> None:
@@ -45,3 +48,21 @@ def farm_notes(memory: Tree, job: Job) -> dict[str, str]:
                 f"{first}. That is a season that the model has not seen, or a change to the whole farm."
             )
     return notes
+
+
+def count_alone(watch: Tree, seen: Comparisons) -> None:
+    """Count each turbine's blocks of power, and those of them that no neighbour shares."""
+    own, shared = seen.information[:, 0] > 0, (seen.information[:, 1:] > 0).any(axis=1)
+    watch["alone"] = watch.get("alone", 0.0) + np.array([own, own & ~shared]).sum(axis=2)
+
+
+def alone_notes(watch: Tree, job: Job) -> dict[str, str]:
+    counts = zip(job.layout.turbines, *watch["alone"], strict=True) if "alone" in watch else ()
+    return {
+        str(turbine): (
+            f"{turbine} produced for {duration_text(alone * BLOCK)} with no neighbour to compare it with, and a fault "
+            "in that time may go unseen. Diagnose its rows alone as well."
+        )
+        for turbine, blocks, alone in counts
+        if alone > max(ALONE_DAYS * BLOCKS_A_DAY, ALONE_SHARE * blocks)
+    }

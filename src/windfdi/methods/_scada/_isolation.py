@@ -17,8 +17,11 @@ WIND_WANDER = 0.01  # a healthy anemometer strays this far from its neighbours f
 NEGLIGIBLE_GAIN = 0.055  # a deficit that so small a gain explains is likelier to be lost power, and costlier to miss
 PATIENCE = 12  # blocks for which a name may wait on evidence that is about to decide it
 ACQUITTAL = 48  # blocks before an anemometer is cleared: wind from a rare sector can hide its error for days
+SEASONAL_POWER = 0.1  # at La Haute Borne, summer is up to 9 % below a curve that was learned in winter
+ALL_SEASONS = 300  # days
 COLD = 0.04  # a load at which a part makes no heat to speak of
 LIGHT = 0.3
+USUAL_LOAD = 1 / 3
 SHAPE_ERROR = 0.15  # no real fault is exactly constant, or exactly in step with the load
 
 
@@ -80,6 +83,9 @@ def _is_echo(suspect: Suspect) -> bool:
             moved = evidence.shift(source)
             if source == plant["drive"] and abs(evidence.shift(plant["wind"])) > NEGLIGIBLE_GAIN:
                 moved += _steepness(suspect) * evidence.shift(plant["wind"])  # that part is the anemometer's
+            if source == plant["drive"] and suspect.roles[suspect.name] == "thermal":
+                load = np.average(evidence.load, weights=evidence.series(suspect.name)[1])
+                sensitivity *= max(load / USUAL_LOAD, 1.0)  # a share of power is more heat in a strong wind
             enough = 0.5 if source == plant["drive"] else strength
             stronger = abs(moved) > enough * models[source]["calibration"]["fall"]
             # The sensitivity is a mean over all loads, and may be several times that at some.
@@ -124,12 +130,20 @@ def _power(suspect: Suspect) -> list[Blame]:
         return [first, second]
     if not sure and information and abs(needed) > NEGLIGIBLE_GAIN and suspect.waited < PATIENCE:
         return []
+    return [first._replace(alternatives=[second.component], detail=_doubt_on_power(suspect, needed)), second]
+
+
+def _doubt_on_power(suspect: Suspect, needed: float) -> str:
+    """`needed` is the logarithm of the anemometer's gain that would explain the shift."""
     detail = (
-        f"Power is {abs(100 * math.expm1(suspect.shift)):.1f} % {'above' if suspect.shift > 0 else 'below'} its curve. "
-        f"An anemometer that reads {abs(100 * math.expm1(needed)):.1f} % {'high' if needed > 0 else 'low'} "
-        f"would look the same, and {'the neighbours do not settle it yet' if information else 'no neighbour can tell'}."
+        f"Power is {abs(100 * math.expm1(suspect.shift)):.1f} % {'higher' if suspect.shift > 0 else 'lower'} than "
+        f"{suspect.reference}. An anemometer that reads {abs(100 * math.expm1(needed)):.1f} % "
+        f"{'high' if needed > 0 else 'low'} would look the same."
     )
-    return [first._replace(alternatives=[second.component], detail=detail), second]
+    days = suspect.entry["signals"][suspect.name].get("days", math.inf)
+    if not suspect.farm and days < ALL_SEASONS and abs(suspect.shift) < SEASONAL_POWER:
+        detail += f" So might another season: the model has seen only {days:.0f} days."
+    return detail
 
 
 def _wind(suspect: Suspect) -> list[Blame]:

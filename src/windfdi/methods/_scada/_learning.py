@@ -3,7 +3,7 @@
 The stored form has an entry for each turbine:
 
     name        the turbine's
-    plant       its wind, drive and ambient signals, rated power, power curve and compass offset
+    plant       its wind, drive and ambient signals, rating, resolution, power curve, setpoint and compass offset
     neighbours  other turbines, the most alike first
     signals     a model for each signal, with its `calibration`
     unlearned   why a signal has none
@@ -25,7 +25,14 @@ from windfdi.methods._scada._channels import ROLES, first_of, quantity_of
 from windfdi.methods._scada._conditions import Conditions, blank_stuck, compass_of, farm_weather, mean_angle
 from windfdi.methods._scada._grid import BLOCKS_A_DAY, DAY, Frame, wrap
 from windfdi.methods._scada._models import Regressor, Residual, learn_signal, residual_of
-from windfdi.methods._scada._states import State, learn_curve, learn_load, learn_rating
+from windfdi.methods._scada._states import (
+    State,
+    learn_curve,
+    learn_load,
+    learn_rating,
+    learn_resolution,
+    learn_setpoint,
+)
 
 FEWEST_DAYS = 14
 NEIGHBOURS = 5
@@ -134,7 +141,10 @@ def _learn_across(
             entry["unlearned"][name] = str(error)
     neighbours = neighbours_of(job, entries) if role.weathered else np.empty((len(entries), 0), np.int64)
     seen = compare(*rows, neighbours, frame.rows, role.period)
-    sizes = [tuple(models[turbine]["sizes"]) if turbine in models else (1.0, 1.0) for turbine in range(len(entries))]
+    # The calibration pools all turbines that have a residual, so those that keep their models need their true sizes.
+    known = {turbine: own["signals"][name] for turbine, own in enumerate(entries) if own and name in own["signals"]}
+    known |= models
+    sizes = [tuple(known[turbine]["sizes"]) if turbine in known else (1.0, 1.0) for turbine in range(len(entries))]
     calibrations = calibrate(frame.blocks, seen, neighbours, sizes, role.rules(job.farm), 365.25 * BLOCKS_A_DAY)
     for turbine, entry in enumerate(entries):
         if entry and turbine in models and calibrations[turbine]:
@@ -158,8 +168,13 @@ def _learn_plant(frame: Frame, turbine: int, layout: Layout, weather: Mapping[st
         "curve": None,
         "load_by_speed": None,
     }
-    if drive and quantity_of(drive) != "power":
-        plant["load_by_speed"] = learn_load(frame.signals[drive][turbine] / plant["rated"])
+    if drive:
+        load = frame.signals[drive][turbine] / plant["rated"]
+        plant["resolution"] = learn_resolution(load)
+        if quantity_of(drive) != "power":
+            plant["load_by_speed"] = learn_load(load)
+        elif "power_ref" in frame.signals:
+            plant["setpoint"] = learn_setpoint(load, frame.signals["power_ref"][turbine] / plant["rated"])
     return _with_curve(plant, frame, turbine, layout, weather)
 
 

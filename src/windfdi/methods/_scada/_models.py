@@ -10,7 +10,7 @@ from windfdi.core._signals import parse_signal
 from windfdi.core._types import Array, Tree
 from windfdi.methods._scada._channels import ROLES, Input, assembly_of, first_of, inputs_for, quantity_of
 from windfdi.methods._scada._conditions import Conditions, mean_angle
-from windfdi.methods._scada._grid import DAY, wrap
+from windfdi.methods._scada._grid import BLOCKS_A_DAY, DAY, wrap
 from windfdi.methods._scada._states import WORTHWHILE, State
 from windfdi.residuals._additive import MOST_ROWS, fit_additive, predict_additive, scatter_along
 
@@ -65,6 +65,7 @@ def learn_signal(
     model["predictor"], left_out = fit_additive(table, target, [own.shape for own in inputs])
     if regressor is not None:
         model["predictor"], left_out = _fit_other(regressor, table, target, target - left_out)
+    model["days"] = len(conditions.frame.blocks) / BLOCKS_A_DAY
     model["range"] = np.quantile(table[:, 0], (0.0005, 0.9995))
     model["scatter_at"], model["scatter"] = scatter_along(table[:, 0], target - left_out)
     blind = role in ("thermal", "unknown") and "ambient" not in known
@@ -129,7 +130,7 @@ def _require_a_measurement(name: str, role: str, conditions: Conditions) -> None
     values = conditions.signal(name)
     values = values[~np.isnan(values)]
     if len(values) == 0:
-        raise NotEnoughDataError("the column is empty, or has no valid reading")
+        raise NotEnoughDataError("the column is empty, or has no valid reading, in the data that it learns from")
     if role == "unknown":
         moves = np.diff(values)
         if np.count_nonzero(moves) < 0.2 * len(moves) or len(np.unique(values[:: len(values) // 2000 + 1])) < 8:

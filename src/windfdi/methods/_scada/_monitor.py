@@ -1,4 +1,4 @@
-"""The course of a method on slow data: fitting, refitting, learning from the start of the data, and watching."""
+"""A method on slow data: fitting, refitting, learning from the start of the data, and watching."""
 
 from collections.abc import Collection, Sequence
 
@@ -10,17 +10,16 @@ from windfdi.core._recording import Layout, Recording
 from windfdi.core._types import Array, Tree
 from windfdi.core._wording import duration_text, list_text
 from windfdi.methods._base import Method
+from windfdi.methods._scada._cap import Cap
 from windfdi.methods._scada._channels import STATUS, quantity_of, roles_of
 from windfdi.methods._scada._conditions import Conditions, blank_stuck
-from windfdi.methods._scada._grid import BLOCK, BLOCKS_A_DAY, DAY, Frame, Grid, join_frames
+from windfdi.methods._scada._course import LESSONS, Course
+from windfdi.methods._scada._grid import BLOCK, DAY, Frame, Grid
 from windfdi.methods._scada._learning import FEWEST_DAYS, Entries, Job, days_of_data, learn, weather_of
-from windfdi.methods._scada._losses import Cap
 from windfdi.methods._scada._models import Regressor
 from windfdi.methods._scada._stored import usable_entry
 from windfdi.methods._scada._watch import Watch, components_of, new_watch
 
-# Without a model, it learns from all the data so far after each of these numbers of days, and then keeps that.
-LESSONS = (21, 42, 84, 168)
 BUDGET_SHARE = 0.9  # `sensor-checks` has the rest
 _CONTEXT = ("wind_speed", "wind_direction", "vane_angle", "ambient_temperature", *STATUS)
 
@@ -92,18 +91,18 @@ class Monitor(Method):
         self._work = self._watched(self._job())
         self._grid = self._grid_for(self._work)
         self._given = [entry and usable_entry(entry, self._work) for entry in self._known()]
-        self._wanted: dict[int, Collection[str] | None] = {}
+        self._unknown: dict[int, Collection[str] | None] = {}
         for index, entry in enumerate(self._given):
             known = (*entry["signals"], *entry["unlearned"]) if entry else ()
             if entry is None or any(name not in known for name in self._work.roles):
-                self._wanted[index] = entry and [name for name in self._work.roles if name not in known]
+                self._unknown[index] = entry and [name for name in self._work.roles if name not in known]
         return {
             "waiting": self._grid.start(),
             "runs": {},
             "memory": [{} for _ in self._given],
             "watch": new_watch(self._work),
-            "lessons": [],  # the time of each
-            "kept": [],  # the frames so far, until the last lesson
+            "lessons": [],
+            "kept": [],
             "taught": None,  # the models, once any has been learned from the data itself
         }
 
@@ -118,18 +117,15 @@ class Monitor(Method):
             return
         frame, closed = complete
         while len(closed):
-            lessons, kept = self.state["lessons"], self.state["kept"]
-            learning = self._wanted and len(lessons) < len(LESSONS)
-            due = LESSONS[len(lessons)] * BLOCKS_A_DAY - sum(len(own["blocks"]) for own in kept) if learning else None
-            part = frame.part(0, due)
-            self._advance(part, closed[:due])
-            if learning:
-                # Single precision halves what a checkpoint holds.
-                signals = np.array([part.signals[name] for name in self._grid.names], np.float32)
-                kept.append({"blocks": part.blocks, "signals": signals})
-                if len(part.blocks) == due:
-                    self._take_lesson(float(closed[len(part.blocks) - 1]))
-            frame, closed = frame.part(len(part.blocks)), closed[len(part.blocks) :]
+            course = Course(self.state, self._unknown, self._grid.names)
+            counts, due = course.until_lesson(frame)
+            blocks = len(counts)
+            part = frame.part(0, blocks)
+            self._advance(part, closed[:blocks])
+            course.keep(part, counts)
+            if due:
+                self._take_lesson(course, float(closed[blocks - 1]))
+            frame, closed = frame.part(blocks), closed[blocks:]
 
     def _conditions(self, frame: Frame, runs: Tree, memory: Sequence[Tree]) -> dict[int, Conditions]:
         blank_stuck(frame, runs)
@@ -160,43 +156,42 @@ class Monitor(Method):
     def _book_unwatched(self, frame: Frame) -> None:
         """Book the losses in rows that are not tested, such as those from before there was any model."""
 
-    def _take_lesson(self, now: float) -> None:
-        names, state = self._grid.names, self.state
-        frame = join_frames(
-            [
-                Frame(own["blocks"], self._grid.step, dict(zip(names, own["signals"], strict=True)))
-                for own in state["kept"]
-            ]
-        )
+    def _take_lesson(self, course: Course, now: float) -> None:
+        frame, before = course.take_lesson(now, self._grid.step), self._entries
         for alarm in self.log.alarms:  # what has been found is not normal behaviour
             turbine = self.layout.turbines.index(alarm.turbine)
             during = (frame.time >= alarm.onset) & (frame.time < (np.inf if alarm.end is None else alarm.end))
-            for name in set(alarm.signals) & set(names):
+            for name in frame.signals.keys() & alarm.signals:
                 frame.signals[name][turbine, during] = np.nan
-        had_none = not any(self._entries)
-        state["taught"] = learn(frame, self._work, self._entries, self._wanted)
-        for turbine, signals in self._wanted.items():
+        self.state["taught"] = learn(frame, self._work, before, course.pupils)
+        for turbine, signals in course.pupils.items():
             for index, name in enumerate(self._work.roles):
                 if signals is None or name in signals:
-                    state["watch"]["tests"]["baseline"][index, turbine] = 0.0
-        state["lessons"].append(now)
-        if len(state["lessons"]) == len(LESSONS):
-            state["kept"] = []
-        if had_none and any(self._entries):
+                    self.state["watch"]["tests"]["baseline"][index, turbine] = 0.0
+        if not any(before) and any(self._entries):
             self._book_unwatched(frame)
-        self._note_lessons()
+        if taught := [turbine for turbine in course.pupils if self._entries[turbine]]:
+            self._note_lesson(course, now, [turbine for turbine in taught if not before[turbine]])
 
-    def _note_lessons(self) -> None:
-        whole = [str(self.layout.turbines[index]) for index, names in self._wanted.items() if names is None]
-        signals = list(dict.fromkeys(name for names in self._wanted.values() for name in names or ()))
-        what = "" if len(whole) == len(self._given) else f" of {list_text(whole + signals)}"
-        lessons = self.state["lessons"]
-        began = moment_text(to_moment(lessons[0], self.layout.timestamped))
-        self.log.note(
-            "no model",
-            f"With no model{what}, it learned from the first {LESSONS[len(lessons) - 1]} days as they came, and began "
-            f"to check on {began}. A fault that was there before then counts as normal.",
-        )
+    def _note_lesson(self, course: Course, now: float, newcomers: Sequence[int]) -> None:
+        def when(seconds: float) -> str:
+            return moment_text(to_moment(seconds, self.layout.timestamped))
+
+        if "no model" not in self.log.notes:
+            self.state["began"] = now
+        elif newcomers:
+            late = list_text([str(self.layout.turbines[turbine]) for turbine in newcomers])
+            self.log.note(f"late {late}", f"It had too few readings of {late} to begin checking before {when(now)}.")
+        if course.is_first or "no model" not in self.log.notes:
+            whole = [str(self.layout.turbines[index]) for index, names in self._unknown.items() if names is None]
+            signals = list(dict.fromkeys(name for names in self._unknown.values() for name in names or ()))
+            what = "" if len(whole) == len(self._given) else f" of {list_text(whole + signals)}"
+            began = self.state.get("began", self.state["lessons"][0])
+            self.log.note(
+                "no model",
+                f"With no model{what}, it learned from the first {course.days} days as they came, and began "
+                f"to check on {when(began)}. A fault that was there before then counts as normal.",
+            )
 
     def finish(self) -> None:
         self._watch().refresh()

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,11 @@ IDLE_SPEED = 0.4  # of the highest speed; a generator on the grid turns faster
 FLAT = 0.03  # rows within this share of a limit are held at it
 PINNED = 0.003  # free power seldom comes this close to its own maximum twice
 HEADROOM = 1.08  # the wind must offer this much more than a limit before the limit shows
+
+
+# What `power_ref` turns out to be: a limit; the controller's demand, which follows the power in any wind; or a column
+# that the power does not keep to, such as a limit in per cent.
+Setpoint = Literal["limit", "demand", "unheeded"]
 
 
 class State(IntEnum):
@@ -55,6 +60,12 @@ def learn_rating(values: Array) -> float:
     return float(sound[-1 - len(sound) // 300])
 
 
+def learn_resolution(load: Array) -> float:
+    """The usual distance between two neighbouring readings, which is the step of any rounding."""
+    readings = np.unique(load[(load > 0) & (load < FULL)])
+    return float(np.median(np.diff(readings))) if len(readings) > 1 else 0.0
+
+
 def learn_curve(wind: Array, load: Array, free: NDArray[np.bool_]) -> Tree | None:
     """The median power in bins of wind, from the `free` rows, with stops left out. None with too few rows."""
     usable = free & np.isfinite(wind + load)
@@ -85,6 +96,33 @@ def learn_load(share: Array) -> Tree:
     return {"speed": np.append(IDLE_SPEED, speeds), "load": np.append(0.0, 2 * IDLE + ranks[first] ** 2)}
 
 
+def learn_setpoint(load: Array, setpoint: Array) -> Setpoint:
+    part_load = (load > WORTHWHILE) & (load < FULL) & (setpoint > 0)
+    load, setpoint = load[part_load], setpoint[part_load]
+    if len(load) < 50:
+        return "limit"
+    if np.mean(load > _well_above(setpoint)) > 0.2:
+        return "unheeded"
+    # Even hard curtailment leaves the lightest winds free, so those tell.
+    light = load <= np.quantile(load, 0.25)
+    return "demand" if np.mean(setpoint[light] < load[light] + 0.1) > 0.8 else "limit"
+
+
+def limit_of(setpoint: Array, kind: Setpoint, load: Array, offered: Array) -> Array:
+    """The setpoint in the rows in which it may be an order, and NaN in the others."""
+    if kind == "unheeded":
+        return np.full(len(load), np.nan)
+    if kind == "demand":
+        return np.where(offered > _well_above(setpoint), setpoint, np.nan)
+    # Many controllers write 0 or -1 for no limit.
+    return np.where((load > IDLE) & ((setpoint <= 0) | (load > _well_above(setpoint))), np.nan, setpoint)
+
+
+def _well_above(share: Array) -> Array:
+    """Further above a share of rated power than the scatter of ten-minute means explains."""
+    return 1.25 * share + WORTHWHILE
+
+
 def classify(load: Array, offered: Array, status: Mapping[str, Array], rows: int, was_running: bool) -> Operation:
     """`status` has `status_stopped`, `status_curtailed` and `limit`, NaN where unknown. A block has `rows` rows."""
     running = load > IDLE
@@ -112,7 +150,8 @@ def _held_flat(load: Array, offered: Array, rows: int) -> tuple[NDArray[np.bool_
     pressed = offered > HEADROOM * top
     held = pressed & (load >= (1 - FLAT) * top) & (top > LOWEST_CAP) & (top < FULL)
     count = held.sum(axis=1)
-    blocks = np.flatnonzero((count >= min(4, max(rows - 1, 1))) & (2 * count >= pressed.sum(axis=1)))
+    # One row alone is always flat, so hours-long rows show no cap.
+    blocks = np.flatnonzero((count >= min(4, max(rows - 1, 2))) & (2 * count >= pressed.sum(axis=1)))
     most = np.where(held[blocks], offered[blocks], -np.inf).max(axis=1)
     # A gust that the power ignored, or a wind so strong that only a limit explains the power.
     clear = np.zeros(len(load), bool)

@@ -11,15 +11,16 @@ from windfdi.core._alarms import Log
 from windfdi.core._types import Array, Tree
 from windfdi.decisions._budget import test_for
 from windfdi.decisions._shift import STATE, TEST, VERDICT, compare, follow
+from windfdi.methods._scada._cap import Cap
 from windfdi.methods._scada._cases import Cases
 from windfdi.methods._scada._channels import ROLES, part_of
 from windfdi.methods._scada._conditions import Conditions
 from windfdi.methods._scada._evidence import KEPT_BLOCKS, Evidence, History
-from windfdi.methods._scada._farm_wide import follow_farm
+from windfdi.methods._scada._farm_wide import count_alone, follow_farm
 from windfdi.methods._scada._grid import BLOCK, BLOCKS_A_DAY, HOUR, Frame
 from windfdi.methods._scada._isolation import PATIENCE, Blame, Suspect, explain
 from windfdi.methods._scada._learning import Entries, Job, neighbours_of
-from windfdi.methods._scada._losses import Cap, rated_kilowatts
+from windfdi.methods._scada._losses import rated_kilowatts
 from windfdi.methods._scada._models import Residual, residual_of
 from windfdi.methods._scada._states import State
 
@@ -41,6 +42,14 @@ def new_watch(job: Job) -> Tree:
 def components_of(name: str, role: str) -> tuple[str, ...]:
     """What a signal's test can find."""
     return {"power": ("rotor",), "thermal": (name, part_of(name))}.get(role, (name,))
+
+
+def _energy_lost(case: Tree, produced: float, shift: float, blocks: int) -> float:
+    """In kWh since the onset. Once the history has lost the onset, `shift` says nothing of what went before."""
+    energy = case.get("booked", 0.0) + (produced - case["produced"]) * math.expm1(-shift)
+    if blocks >= KEPT_BLOCKS - BLOCKS_A_DAY:
+        case.update(booked=energy, produced=produced)
+    return energy
 
 
 class Watch:
@@ -76,7 +85,7 @@ class Watch:
         for block, turbine, index, cap in sorted(events, key=lambda event: event[:3]):
             now = len(earlier.blocks) + block
             if cap:
-                self._report_cap(cap, closed[block], float(history.produced[0, now]))
+                self._report_cap(cap, closed[block], float(history.produced[0, now]), frame.step)
             else:
                 self._follow_case(names[index], turbine, verdicts[index, turbine, block], history, now, closed[block])
         self.state["history"] = history.stored()
@@ -108,16 +117,27 @@ class Watch:
         seen = compare(*rows, neighbours, frame.rows, role.period)
         if self.job.farm and role.stands_alone and role.weathered:
             follow_farm(self.state["farm"], name, frame.blocks, seen, tests)
+        if self.job.farm and self.job.roles[name] == "power":
+            count_alone(self.state, seen)
         verdicts = follow(
             frame.blocks, seen, neighbours, tests, role.rules(self.job.farm), self.state["tests"][self.position[name]]
         )
-        if self.trace:
-            for turbine in np.flatnonzero(tests["trust"]).tolist():
-                time, own = BLOCK * (frame.blocks + 1), self.job.layout.turbines[turbine]
-                self.trace(
-                    name, time, verdicts["evidence"][turbine], threshold=tests["threshold"][turbine], turbine=own
-                )
+        for turbine in np.flatnonzero(tests["trust"]).tolist() if self.trace else ():
+            self._trace_test(name, turbine, BLOCK * (frame.blocks + 1), verdicts[turbine], tests["threshold"][turbine])
         return verdicts
+
+    def _trace_test(self, name: str, turbine: int, time: Array, verdicts: NDArray[np.void], threshold: float) -> None:
+        assert self.trace is not None
+        own, residual = self.job.layout.turbines[turbine], verdicts["residual"]
+        departure = 100 * np.expm1(residual) if ROLES[self.job.roles[name]].relative else residual
+        self.trace(self._departure(name), time, np.where(verdicts["information"] > 0, departure, np.nan), turbine=own)
+        self.trace(name, time, verdicts["evidence"], threshold=threshold, turbine=own)
+
+    def _departure(self, name: str) -> str:
+        """The name of the residual's trace. It is the evidence where the neighbours moved and this turbine did not."""
+        role = ROLES[self.job.roles[name]]
+        reference = "neighbours" if self.job.farm and role.weathered else "model"
+        return f"{name} against {reference} ({'%' if role.relative else self.job.layout.unit(name) or 'no unit'})"
 
     def _trace_prediction(self, name: str, turbine: int, conditions: Conditions, residual: Array) -> None:
         assert self.trace is not None
@@ -186,10 +206,10 @@ class Watch:
             may_open &= job.roles[name] != "thermal" or evidence.still_shows(name)
             energy = None
             if job.roles[name] == "power" and not math.isnan(rated_kilowatts(entry["plant"], job.layout)):
-                energy = float(history.produced[turbine, last] - case["produced"]) * math.expm1(-evidence.shift(name))
-            cases.report(name, blames, time, energy, may_open)
+                energy = _energy_lost(case, float(history.produced[turbine, last]), evidence.shift(name), len(evidence))
+            cases.report(name, blames, time, energy, may_open, traces=[self._departure(name), name])
 
-    def _report_cap(self, cap: Cap, time: float, produced: float) -> None:
+    def _report_cap(self, cap: Cap, time: float, produced: float, step: float) -> None:
         """A cap also moves the power residual, so it speaks for the rotor while it lasts and for a while after."""
         cases, entry = self.cases[0], self.entries[0]
         assert entry is not None
@@ -197,7 +217,7 @@ class Watch:
         if cap.lifted:
             if cases.is_named(CAP) and plant["drive"] in cases.cases:
                 cases.begin(plant["drive"], cap.last, produced=produced, waited=-AFTER_A_CAP)
-            cases.end(CAP, cap.last + HOUR / 6)
+            cases.end(CAP, cap.last + step)
             return
         if not cases.is_named(CAP):
             if alarm and (alarm.magnitude or 0) > 60 * (1 - cap.level):
