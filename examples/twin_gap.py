@@ -22,13 +22,14 @@ class TwinGap(windfdi.Method):
     def update(self, chunk):
         implied = chunk["power"] / (0.98 * np.maximum(chunk["generator_torque"], 1.0))
         for sensor in self.state:
-            gap = np.nan_to_num(chunk[sensor] - implied)
-            smooth, self.state[sensor] = lfilter([0.1], [1, -0.9], gap, zi=self.state[sensor])
+            gap = chunk[sensor] - implied
+            if np.isfinite(gap).any():  # an empty column must not pass for a healthy one
+                self.log.check(sensor)
+            smooth, self.state[sensor] = lfilter([0.1], [1, -0.9], np.nan_to_num(gap), zi=self.state[sensor])
             faulty = np.abs(smooth) > self.limit
             for row in np.flatnonzero(np.diff(faulty, prepend=self.log.active(sensor) is not None)):
                 if faulty[row]:
                     self.log.open(sensor, "bias", chunk.time[row], signals=[sensor], rejoin=5.0)
                 else:
                     self.log.close(sensor, chunk.time[row])
-            self.log.check(sensor)
             self.trace(sensor, chunk.time, np.abs(smooth), threshold=self.limit)
