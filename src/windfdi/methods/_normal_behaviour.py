@@ -73,8 +73,8 @@ class NormalBehaviour(Monitor):
             self._book_unwatched(self._grid.frame(waiting["time"], waiting["values"]))
         for kind, text in loss_notes(self.state["losses"], self.layout.timestamped).items():
             self.log.note(kind, text)
-        if (entry := self._entries[0]) and (text := _ODD_SETPOINTS.get(entry["plant"].get("setpoint"))):
-            self.log.note("setpoint", text)
+        if (entry := self._entries[0]) and (remark := _ODD_SETPOINTS.get(entry["plant"].get("setpoint"))):
+            self.log.note("setpoint", remark)
         if "fleet" not in self.peers:
             for name, role in roles_of(self.layout, farm=True).items():
                 if role in ("wind", "air", "heading"):

@@ -11,7 +11,7 @@ from windfdi.core._recording import Layout
 from windfdi.core._types import Array, Tree
 from windfdi.methods._scada._channels import first_of, quantity_of
 from windfdi.methods._scada._grid import HOUR, Frame, is_angle, wrap
-from windfdi.methods._scada._states import FULL, IDLE, Operation, classify, limit_of, normalised_wind
+from windfdi.methods._scada._states import FULL, IDLE, Operation, Setpoint, classify, limit_of, normalised_wind
 from windfdi.residuals._memory import lagged, new_lag, new_run, repeats
 
 # Hours for which an unchanged reading is believed. Losing a healthy row costs little, so these are short.
@@ -110,7 +110,7 @@ class Conditions:
         offered = np.interp(self.wind, curve["wind"], curve["power"]) if curve else self._missing
         load[self._stuck_meter(load, offered)] = np.nan
         status = {name: self.signal(name) for name in ("status_stopped", "status_curtailed")}
-        kind = "unheeded" if by_speed else plant.get("setpoint", "limit")
+        kind: Setpoint = "unheeded" if by_speed else plant.get("setpoint", "limit")
         status["limit"] = limit_of(self.signal("power_ref") / plant["rated"], kind, load, offered)
         was_running = self._memory.get("was_running", False)
         operation = classify(load, offered, status, self.frame.rows, was_running)
