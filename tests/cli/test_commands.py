@@ -10,6 +10,7 @@ import pytest
 import toys
 
 import windfdi
+from windfdi.cli._options import chosen_methods
 from windfdi.core._truth import Run
 from windfdi.io._write import write_recording
 from windfdi.methods._registry import BUILT_IN
@@ -184,3 +185,9 @@ def test_a_narrow_terminal_cuts_no_word_in_two(command, monkeypatch, width, job)
 def test_a_mistaken_call_names_the_mend(call, mend):
     with pytest.raises(windfdi.WindfdiError, match=mend):
         call(toys.farm())
+
+
+@pytest.mark.parametrize(("text", "value"), [("False", False), ("true", True), ("None", None), ("2", 2), ("x", "x")])
+def test_a_setting_is_read_as_python_or_json_writes_it(text, value):
+    (method,) = chosen_methods([LEVEL[1]], [f"limit={text}"])
+    assert (method.limit, type(method.limit)) == (value, type(value))

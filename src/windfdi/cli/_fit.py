@@ -52,7 +52,7 @@ def fit(
     check_outputs([output], [*(files or ()), labels, reading.map, reading.events])
     methods = options.chosen_methods(method, option)
     refit = Refit(Model.load(model), turbine or (), signal or ()) if model else None
-    labelled = _labelled(files or [], labels) if labels else {}
+    labelled = _labelled(files or [], labels, reading.encoding) if labels else {}
     groups = [[path] for path in labelled] or [files or []]
     recordings = [source.load() for group in groups for source in open_sources(group, reading)]
     fitted = fit_model(
@@ -69,11 +69,11 @@ def fit(
     say(f"Wrote {output}: {', '.join(fitted.methods)}, for {size}.")
 
 
-def _labelled(files: list[Path], table: Path) -> dict[Path, str]:
+def _labelled(files: list[Path], table: Path, encoding: str | None) -> dict[Path, str]:
     """The label of each file that was named, or of each file in the table if none was."""
     from windfdi.io._labels import read_labels
 
-    listed = {path.resolve(): label for path, label in read_labels(table).items()}
+    listed = {path.resolve(): label for path, label in read_labels(table, encoding).items()}
     chosen: dict[Path, str] = {}
     for file in files:
         if file.resolve() == table.resolve():  # a shell's *.csv takes in the table too

@@ -90,6 +90,7 @@ def _setting(option: str) -> tuple[str, Any]:
     if not equals:
         raise WindfdiError(f"--option needs KEY=VALUE, not '{option}'.")
     try:
-        return key.replace("-", "_"), json.loads(text)
-    except ValueError:
-        return key.replace("-", "_"), text
+        value = json.loads(text)
+    except ValueError:  # as text, Python's False would count as true
+        value = {"true": True, "false": False, "none": None}.get(text.lower(), text)
+    return key.replace("-", "_"), value

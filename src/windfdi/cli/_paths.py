@@ -1,12 +1,13 @@
 """Checks on the paths of a command, made before any work is done."""
 
 import os
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from windfdi.core._errors import WindfdiError
 
-_DATA_SUFFIXES = {".csv", ".tsv", ".txt", ".gz", ".zip", ".parquet", ".pq", ".xlsx", ".xls", ".mat", ".out", ".outb"}
+_DATA_SUFFIXES = re.compile(r"\.(csv|tsv|txt|jsonl|gz|zip|parquet|pq|feather|arrow|xls[xmb]?|mat|outb?)", re.IGNORECASE)
 _SMALLEST_RECORDING = 1000  # bytes
 _HEAD = 100  # bytes, which show what kind of file it is
 _ARCHIVE = b'manifest.json{"format": "windfdi'  # a model or a state
@@ -53,7 +54,7 @@ def make_folder(folder: Path) -> None:
 
 def _looks_like_data(path: Path) -> bool:
     """In `diagnose --csv *.csv` and `fit -o *.csv`, the shell makes the first recording the output."""
-    if path.suffix.lower() not in _DATA_SUFFIXES or not (head := _head(path)):
+    if not _DATA_SUFFIXES.fullmatch(path.suffix) or not (head := _head(path)):
         return False
     return path.stat().st_size >= _SMALLEST_RECORDING and not any(mark in head for mark in _WRITTEN_HERE)
 
