@@ -7,7 +7,8 @@ import pytest
 from numba import njit
 from scipy import signal
 
-from windfdi.core._compiled import editable
+from windfdi.core._compiled import editable, record
+from windfdi.core._lanes import largest
 from windfdi.decisions._shift_bank import SHIFT_BANK, clear_shifts, likeliest_shift, shift_level, watch_shift
 from windfdi.decisions._standstill import STANDSTILL, is_stuck, watch_standstill
 from windfdi.residuals._actuator_bank import discretise
@@ -109,3 +110,11 @@ def test_a_strong_harmonic_beside_the_mode_does_not_pull_it(frequency):
     memory, blocks = new_memory(), np.column_stack([speed, torque, 0 * time, 0 * time]).reshape(6, 768, 4)
     estimates = [mode_frequency(block, 0.01, 28.0, 95.0, memory)[0] for block in blocks]
     assert estimates[1:] == pytest.approx([frequency] * 5, abs=0.1)
+
+
+def test_the_compiled_maximum_is_numpys_over_just_its_lanes():
+    both = njit(lambda rows, row: (largest(rows[row].long, 0), largest(rows[row].short, 2)))
+    rows, rng = np.zeros(200, record(flag=int, short=20, long=24)), np.random.default_rng(0)
+    rows["short"], rows["long"] = rng.normal(size=(200, 20)) - 2, rng.normal(size=(200, 24))
+    expected = zip(rows["long"].max(axis=1), rows["short"][:, 2:].max(axis=1), strict=True)
+    assert [both(rows, row) for row in range(200)] == list(expected)

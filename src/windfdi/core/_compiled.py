@@ -38,7 +38,8 @@ def _source_digest() -> str:
     package = Path(__file__).parents[1]
     layers = ("core", "plants", "residuals", "decisions", "methods")
     sources = (path.read_bytes() for layer in layers for path in sorted((package / layer).rglob("*.py")))
-    return hashlib.sha256(b"".join(text for text in sources if b"_compiled" in text or b"_kernels" in text)).hexdigest()
+    compiled = (text for text in sources if b"_compiled" in text or b"_kernels" in text or b"numba" in text)
+    return hashlib.sha256(b"".join(compiled)).hexdigest()
 
 
 def step(function: Step) -> Step:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 CHUNK_ROWS = 65_536
+_CACHED_ROWS = 3_000
 # The step comes from the first rows alone, so that a live feed and a shortened file agree with the whole file.
 STEP_ROWS = 16
 
@@ -79,6 +80,12 @@ class Track:
 
     def rows(self, start: int, stop: int | None = None) -> Track:
         return Track._of(self.time[start:stop], {name: values[start:stop] for name, values in self.signals.items()})
+
+    def _pieces(self) -> Iterable[Track]:
+        """The track in pieces, each small enough for all its signals to stay in the processor's cache."""
+        if 0 < len(self) <= _CACHED_ROWS:
+            return (self,)
+        return (self.rows(first, first + _CACHED_ROWS) for first in range(0, len(self), _CACHED_ROWS))
 
     def between(self, start: float = -np.inf, stop: float = np.inf) -> Track:
         """The rows with start <= time < stop."""

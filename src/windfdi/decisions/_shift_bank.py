@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from windfdi.core._compiled import Record, finite_step, record, step
+from windfdi.core._lanes import largest
 
 # Sizes half as large again as their neighbours lose at most 4 % of the speed of a test that knows the size.
 _SIZES = 0.08 * 1.5 ** np.arange(12)
@@ -36,11 +37,7 @@ def watch_shift(bank: Record, residual: float, tolerance: float) -> float:
         total = sums[lane] + SHIFTS[lane] * value - _MAGNITUDES[lane] * tolerance - _COSTS[lane]
         ages[lane] = ages[lane] + 1.0 if total > 0.0 else 0.0
         sums[lane] = total if total > 0.0 else 0.0
-    up = down = 0.0  # in a loop of its own, so that the one above runs in vectors
-    for lane in range(_LANES // 2):
-        up = sums[lane] if sums[lane] > up else up
-        down = sums[lane + _LANES // 2] if sums[lane + _LANES // 2] > down else down
-    bank.statistic = up if up > down else down
+    bank.statistic = largest(sums, 0)
     bank.peak = max(bank.peak, bank.statistic)
     return bank.statistic
 
@@ -59,11 +56,11 @@ def likeliest_shift(bank: Record, tolerance: float) -> tuple[float, float]:
 @step
 def evidence_of_sign(bank: Record, sign: float, within: float) -> float:
     """The largest log-likelihood ratio of a shift with that sign that began within so many rows."""
-    largest = 0.0
+    most = 0.0
     for lane in range(_LANES):
-        if SHIFTS[lane] * sign > 0 and bank.ages[lane] <= within and bank.sums[lane] > largest:
-            largest = bank.sums[lane]
-    return largest
+        if SHIFTS[lane] * sign > 0 and bank.ages[lane] <= within and bank.sums[lane] > most:
+            most = bank.sums[lane]
+    return most
 
 
 @step

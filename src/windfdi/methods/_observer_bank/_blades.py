@@ -3,6 +3,7 @@
 import math
 
 from windfdi.core._compiled import Record, Records, finite_step, record, step
+from windfdi.core._lanes import largest
 from windfdi.decisions._scatter import SCATTER_TEST
 from windfdi.decisions._shift_bank import SHIFT_BANK, clear_shifts
 from windfdi.methods._observer_bank._columns import BLADES
@@ -284,10 +285,7 @@ def weigh_models(blade: Record, clock: Record) -> None:
         states.rate[model] = rate if spent & by_state else states.rate[model]
         blade.wanders[model] = 0.0 if spent | named else blade.wanders[model] + steadying * deviation
         blade.head_starts[model] += deviations[model] if spent & by_output else 0.0
-    slowness = 0.0
-    for model in range(FIRST_FAULT, MODELS):
-        slowness = sums[model] if sums[model] > slowness else slowness
-    blade.slowness = slowness
+    blade.slowness = slowness = max(largest(sums, FIRST_FAULT), 0.0)
     if named or slowness > CALM:
         blade.best = FIRST_FAULT
         worth = blade.scores if named else sums

@@ -146,7 +146,7 @@ def compare_speeds(speeds: Records, drive: Record, verdicts: Records, clock: Rec
     # A step in torque twists the shaft: losing all of it parts the two ends' speeds by some 5 %.
     twist = (0.05 * drive.shock * drive.top_speed) ** 2
     total = weighted = scatter = leeway = 0.0
-    trusted = 0
+    trusted = tested = 0  # a bit for each speed
     for index in range(SPEEDS):
         speed = speeds[index]
         speed.weight = 0.0
@@ -186,7 +186,11 @@ def compare_speeds(speeds: Records, drive: Record, verdicts: Records, clock: Rec
         speed.error = speed.value - (weighted - speed.weight * speed.value) / others
         speed.error_variance += max(scatter - speed.weight**2 * speed.error_variance, 0.0) / others**2
         speed.usual_variance = speed.error_variance - twist * (index < FIRST_GENERATOR)
-        if speed.weight > 0.0:
+        tested |= (speed.weight > 0.0) << index
+    for index in range(SPEEDS):  # in a loop of its own, so that the processor overlaps the divisions above
+        speed = speeds[index]
+        if tested >> index & 1:
+            others = total - speed.weight
             tolerance = drive.commotion + speed.tolerance + (leeway - speed.weight * speed.tolerance) / others
             _test_speed(speed, tolerance * max(drive.speed, 0.3 * drive.top_speed), floor, calm)
             verdicts[blamed(drive, index)].tested += speed.noise.rows > WARM_ROWS

@@ -56,6 +56,10 @@ class Watch:
         return ""
 
     def update(self, chunk: Track) -> None:
+        for piece in chunk._pieces():
+            self._update(piece)
+
+    def _update(self, chunk: Track) -> None:
         state, time = self.method.state, chunk.time
         rows = chunk.stack(self.columns.signals)
         traces = np.empty((len(time), COMPONENTS + SENSORS)) if self.method.tracing else _NO_TRACES

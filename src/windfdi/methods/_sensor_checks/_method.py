@@ -13,7 +13,6 @@ from windfdi.methods._sensor_checks import _records as records
 from windfdi.methods._sensor_checks._kernel import scan
 from windfdi.methods._sensor_checks._rules import NACELLE, PITCH, rules_for, settings_for, watched_signals
 
-BLOCK_ROWS = 4_000  # of every signal at once, which then stay in the processor's cache
 OBSERVED = ("pitch", "rotor_speed", "generator_speed")  # observer-bank can say which of these twins is wrong
 NO_EVIDENCE = np.empty((0, 0))
 
@@ -70,9 +69,7 @@ class SensorChecks(Method):
         self._rejoin = 2 * 86_400.0 if self._settings.averaged else 20 * self._settings.step
 
     def _scan(self, track: Track, sensors: Records, *, report: bool) -> None:
-        rows = len(track)
-        for first in range(0, rows, BLOCK_ROWS):
-            block = track if rows <= BLOCK_ROWS else track.rows(first, first + BLOCK_ROWS)
+        for block in track._pieces():
             values = np.array([block[name] for name in self._names])
             evidence = np.empty_like(values) if self.tracing else NO_EVIDENCE
             row = 0
