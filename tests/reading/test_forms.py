@@ -251,7 +251,7 @@ def test_readings_of_one_tag_and_time_are_never_dropped():
 
 def test_json_in_a_list_or_nested(tmp_path):
     frame = farm().select("time", "turbine", "wind_speed", "power")
-    assert_is(read(saved(tmp_path, frame.write_json(), "export.json")), frame)
+    assert_is(read(saved(tmp_path, frame.write_json().encode("utf-16"), "export.json")), frame)
     by_signal = frame.with_columns(pl.struct(value=name).alias(name) for name in ("wind_speed", "power"))
     by_turbine = frame.select("time", "turbine", all=pl.struct("wind_speed", "power")).pivot("turbine", index="time")
     for nested in (by_signal, by_turbine):
@@ -309,7 +309,12 @@ def test_care_with_and_without_its_description(tmp_path):
 
     described = "sensor_name;statistics_type;description;unit\nsensor_0;average;Ambient temperature;°C\n"
     described += "power_29;average;Possible grid active power;kW\npower_30;average;Grid power;kW\n"
-    track = read(path, saved(tmp_path, described, "feature_description.csv")).tracks["11"]
+    answers = "event_label;event_start;event_end;event_description\nanomaly;2024-01-12;2024-01-14;Gearbox failure\n"
+    saved(tmp_path, answers, "event_info.csv")
+    saved(tmp_path, described.replace("°", "\ufffd"), "feature_description.csv")
+    recording = read(tmp_path)
+    track = recording.tracks["11"]
+    assert noted(recording, "these are not stops") and not noted(recording, "is not known")
     assert track["power"].tolist() == care["power_30_avg"].to_list()
     assert track["ambient_temperature"].tolist() == care["sensor_0_avg"].to_list()
 

@@ -123,6 +123,11 @@ def test_whole_numbers_with_a_separator_from_a_thousand_on(tmp_path, separator, 
     np.testing.assert_array_equal(read(path).track["power"], power * 1e3)
 
 
+def test_a_wind_speed_never_has_a_thousands_separator(tmp_path):
+    track = read(saved(tmp_path, "time;wind_speed;Power (MW)\n0;7,250;1,234\n1;10,125;2,050\n")).track
+    assert track.stack(["wind_speed", "power"]).tolist() == [[7.25, 1.234e6], [10.125, 2.05 * 1e6]]
+
+
 @pytest.mark.parametrize("line", ['"{}"\n', "{};;\n"])
 def test_rows_that_excel_kept_in_one_cell(tmp_path, line):
     assert_is(read(saved(tmp_path, "".join(map(line.format, ONE.write_csv().splitlines())))), ONE)
@@ -186,6 +191,7 @@ def test_a_workbook_with_some_numbers_typed_as_text(tmp_path):
     ("text", "cause"),
     [
         ("time,power\ns,kW\n0,900\n1,910\ntime,power\ns,W\n2,920000\n", "changes from kW to W"),
+        ("# Turbine: A\ntime,power\n0,900\n# Turbine: B\ntime,power\n9,910\n", "row 4: the rows of another turbine"),
         ("time,wind_speed,time,power\n0,7,5,900\n1,8,6,910\n", "side by side"),
         ("time,turbine,power,turbine,power\n0,A1,900,A2,800\n1,A1,910,A2,810\n", "side by side"),
     ],
@@ -258,6 +264,7 @@ def test_a_map_in_any_case_with_curly_quotes(tmp_path):
         "Datei;Klasse;Bemerkung\na.csv;healthy;gut\nb.csv;short;\n",
         "file,fault size,fault type\na.csv,0,healthy\nb.csv,2,short\n",
         "file id,file name,class id,class name\n1,a.csv,0,healthy\n2,b.csv,2,short\n",
+        'file,label,remark\na.csv,healthy,"first run,\nsee log.txt"\nb.csv,short,5" pipe\n',
         "file,label\na,healthy\nb,short\n",
     ],
 )

@@ -59,6 +59,13 @@ def test_mistyped_maps(tmp_path, text, message):
         read(farm(), map=saved(tmp_path, text, "map.toml"))
 
 
+def test_a_map_in_an_ambiguous_code_page_is_refused_unless_only_comments_differ(tmp_path):
+    text = '[columns]\npower = "ignore"  # 磨损\n'
+    assert "power" not in read(farm(), map=saved(tmp_path, text.encode("gbk"), "map.toml")).layout.signals
+    with pytest.raises(WindfdiError, match="Save it as UTF-8"):
+        read(farm(), map=saved(tmp_path, f'{text}"磨损" = "keep"'.encode("gbk"), "map.toml"))
+
+
 def test_inspect_says_how_each_column_was_read():
     frame = farm().filter(~pl.int_range(120).is_in([40, 42])).with_columns(remark=pl.lit("fine"))
     (inspection,) = inspect([frame])

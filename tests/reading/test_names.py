@@ -155,6 +155,15 @@ def test_statuses_that_hold_their_opposites_word(stopped, words):
     assert track.stack(["status_stopped", "status_curtailed"]).tolist() == [[stopped, 0]] * 8
 
 
+def test_each_of_several_logs_counts_in_the_recordings_zone(tmp_path):
+    logs = [
+        saved(tmp_path, f"from,to\n2024-01-12 {hour}:00,2024-01-12 {hour}:10\n", f"{hour}.csv") for hour in (20, 21)
+    ]
+    recording = read(farm().drop("power").rename({"time": "Time (UTC+1)"}), events=logs)
+    assert np.flatnonzero(recording.tracks["T01"]["status_stopped"]).tolist() == [0, 6]
+    assert not noted(recording, "repeat")
+
+
 def test_a_list_of_stops_given_as_events(tmp_path):
     log = "turbine,from,to\nT02,2024-01-12 20:00,2024-01-12 20:15\nT02,2024-01-12 20:12,2024-01-12 20:18\n"
     recording = read(farm().drop("power"), events=saved(tmp_path, log))

@@ -17,7 +17,8 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _LARGEST_BYTES = 2**28
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "gb18030", "cp932", "cp949", "cp950"]
+_ASIAN_PAGES = ["gb18030", "cp932", "cp949", "cp950"]
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", *_ASIAN_PAGES]
 # Western text has its accents one or two at a time, and these signs. Other scripts read as cp1252 do not.
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|\b[À-ÿ]{2}\b|[^\x00-\x7fÀ-ÿ°º²³·µ§€\xa0–—‘’“”…±]")
 # Pairs of bytes are valid in most Asian code pages, so in a short file only a word of the trade tells them apart.
@@ -28,6 +29,7 @@ _TELLING_WORDS = {
     "cp949": "시간|풍속|출력|온도|정상|고장|단락|파일",
     "cp1251": "(?i)время|ветр|мощн|температ|норм|исправ|замык|файл",
 }
+_COMMENT = re.compile(r"(?m)(?:^|\s)[#!].*")
 _STRAY_BYTES = "windfdi.stray_bytes"
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _OLD_DEGREE_SIGN = re.compile(rb"[\[(]([\xf8\xa1])C?[\])]")  # as Excel's CSV for MS-DOS and for Macintosh write it
@@ -45,18 +47,22 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
-def read_text(path: Path, note: Callable[[str], None] = lambda guess: None) -> str:
+def read_text(path: Path) -> str:
     """Such a file's text, without the hard spaces that come with pasting from a document."""
-    return decode_text(read_bytes(path), str(path), None, note).replace("\xa0", " ")
+    data = read_bytes(path)
+    pages = possible_encodings(data)
+    text, *others = (decode_text(data, str(path), page) for page in pages)
+    # In a comment, a wrong guess does no harm.
+    if any(_COMMENT.sub("", other) != _COMMENT.sub("", text) for other in others):
+        raise WindfdiError(f"{path}: it is not UTF-8, and could be {pages[0]} or {pages[1]}. Save it as UTF-8.")
+    return text.replace("\xa0", " ")
 
 
-def decode_text(
-    data: bytes, name: str, encoding: str | None = None, note: Callable[[str], None] = lambda guess: None
-) -> str:
-    text = b"".join(as_utf8([data], encoding, name, note))
-    if is_binary(text) or b"\0" in text.rstrip(b"\0"):
+def decode_text(data: bytes, name: str, encoding: str) -> str:
+    text = b"".join(as_utf8([data], encoding, name, lambda guess: None))
+    if is_binary(text) or (b"\0" in text and not text[:1].isascii()):
         raise WindfdiError(f"{name}: this is not text in UTF-8 or any other known encoding. Save it as plain text.")
-    return line_feeds(text.rstrip(b"\0\x1a")).decode()
+    return line_feeds(text.replace(b"\0", b"").rstrip(b"\x1a")).decode()
 
 
 def parse_toml(text: str) -> dict[str, Any]:
@@ -121,19 +127,18 @@ def possible_encodings(data: bytes) -> list[str]:
     """The one encoding that the bytes show, or else every code page that fits them, the likeliest first."""
     if marked := _marked_encoding(data) or _wide_encoding(data):
         return [marked]
-    evidence = b"\n".join(line for line in data.splitlines() if not line.isascii())[:20_000]
-    text = codecs.getincrementaldecoder("utf-8")("replace").decode(evidence)
-    if 2 * text.count("\ufffd") <= sum(not letter.isascii() for letter in text):
+    evidence = b"".join(line + b"\n" for line in data.splitlines() if not line.isascii())[:20_000]
+    text = codecs.getincrementaldecoder("utf-8")("surrogateescape").decode(evidence)
+    if 2 * len(re.findall("[\udc80-\udcff]", text)) <= sum(not letter.isascii() for letter in text):
         return ["utf-8"]
-    told = [page for page, words in _TELLING_WORDS.items() if re.search(words, evidence.decode(page, "replace"))]
-    if told:
+    if told := [page for page, words in _TELLING_WORDS.items() if re.search(words, _read_as(page, evidence))]:
         return told
     if degree := _OLD_DEGREE_SIGN.search(evidence):
         return ["cp850" if degree[1] == b"\xf8" else "mac-roman"]
     western = "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", data) else "cp1252"
     if not _NOT_WESTERN.search(evidence.decode("cp1252", "replace")) or _CONTROL.search(evidence):
         return [western]
-    return [western if page == "cp1252" else page for page in _fitting_pages(evidence)] or [western]
+    return [western if page == "cp1252" else page for page in _fitting_pages(evidence)]
 
 
 def _fitting_pages(evidence: bytes) -> list[str]:
@@ -142,8 +147,17 @@ def _fitting_pages(evidence: bytes) -> list[str]:
     # Numbers and separators would drown the few words that tell code pages apart.
     words = b" ".join(word for word in dict.fromkeys(re.split(rb"[,;\t\n]", evidence)) if not word.isascii())
     best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
-    valid = [page for page in _CODE_PAGES if "\ufffd" not in words.decode(page, "replace")]
-    return list(dict.fromkeys([best.encoding if best else "cp1252", *valid]))
+    first = best.encoding if best else "cp1252"
+    pages = dict.fromkeys([first, *(_ASIAN_PAGES if first in _ASIAN_PAGES else ()), *_CODE_PAGES])
+    return [page for page in pages if _read_as(page, evidence)] or ["cp1252"]
+
+
+def _read_as(page: str, evidence: bytes) -> str:
+    """Nothing if the bytes are not valid in this code page. They may end in mid-letter."""
+    try:
+        return codecs.getincrementaldecoder(page)().decode(evidence)
+    except UnicodeError:
+        return ""
 
 
 def _as_windows_letter(error: UnicodeError) -> tuple[str, int]:

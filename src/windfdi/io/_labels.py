@@ -89,10 +89,19 @@ def _labels(rows: list[Row], path: PathLike) -> dict[Path, str]:
 
 
 def _text_rows(text: str) -> list[Row]:
-    lines = text.split("\n")
+    lines = _with_cells_on_one_line(text).split("\n")
     # The separator is the one that splits the most lines. A file's name may hold a space or a comma.
     separator = max("\t;|, ", key=lambda mark: sum(mark in line for line in lines) - len(lines) * 0.9 * (mark == " "))
     return [(number, _tidy(split_line(line, separator))) for number, line in enumerate(lines, 1)]
+
+
+def _with_cells_on_one_line(text: str) -> str:
+    """A remark may have line breaks within its quotes. They move to the end of its row, so rows keep their numbers."""
+
+    def mended(row: re.Match[str]) -> str:
+        return row[0].replace("\n", " ") + "\n" * row[0].count("\n")
+
+    return re.sub(r'(?m)^(?:[^"\n]*+(?<![^\t;|,"\n])"[^"]{0,2000}+")++[^\n]*+', mended, text)
 
 
 def _table_rows(table: RawTable) -> list[Row]:

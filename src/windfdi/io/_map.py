@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -32,7 +32,6 @@ class ColumnMap:
     settings: Mapping[str, Any] = field(default_factory=dict)  # defaults for ReadOptions
     missing_words: tuple[str, ...] = ()
     fill_values: tuple[float, ...] = ()
-    notes: tuple[str, ...] = ()
 
     def entries_for(self, headers: list[str]) -> dict[int, Entry]:
         """The entries by column. A header matches as written, or else whatever its case and spacing."""
@@ -57,11 +56,10 @@ class ColumnMap:
 def load_map(options: ReadOptions) -> ColumnMap:
     if options.map is None:
         return ColumnMap()
-    guesses: list[str] = []
     if isinstance(options.map, Mapping):
         name, content = "the map", dict(options.map) if "columns" in options.map else {"columns": dict(options.map)}
     else:
-        name, content = str(options.map), _read_toml(Path(options.map), guesses.append)
+        name, content = str(options.map), _read_toml(Path(options.map))
     if not content:
         raise WindfdiError(f"{name}: this map is empty. `windfdi inspect` can write one to start from.")
     version = content.get("version", VERSION)
@@ -80,13 +78,12 @@ def load_map(options: ReadOptions) -> ColumnMap:
         document.options.model_dump(exclude={"missing"}, exclude_none=True),
         tuple(word.strip().lower() for word in missing if isinstance(word, str)),
         tuple(float(value) for value in missing if not isinstance(value, str)),
-        tuple(f"{name}: {guess.split('. ')[0]}. If names look wrong, save it as UTF-8." for guess in guesses),
     )
 
 
-def _read_toml(path: Path, note: Callable[[str], None]) -> dict[str, Any]:
+def _read_toml(path: Path) -> dict[str, Any]:
     try:
-        return _tidied(parse_toml(read_text(path, note)))
+        return _tidied(parse_toml(read_text(path)))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise WindfdiError(
             f'{path}: this map is not valid TOML: {error}. Under [columns], write lines such as "P avg" = "power", '

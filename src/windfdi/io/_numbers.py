@@ -29,6 +29,7 @@ _SURE_FILLS = (-9999.0, -99999.0, -999999.0, -9999999.0, -999.9, -999.99, -9999.
 _LIKELY_FILLS = (
     *(-99.0, -99.9, -99.99, -999.0, 999.0, 999.9, 999.99, 9999.0, 9999.9, 9999.99, 99999.0, 99999.9, 999999.0),
     *(-32768.0, -32767.0, 32767.0, 65535.0, -2147483648.0, 2147483647.0, 4294967295.0),  # the ends of integers
+    *(-3276.8, -3276.7, 3276.7, 6553.5, -8888.0, 8888.0),  # the same in tenths, and a second code beside 9999
     *(-7999.0, 7999.0, -6999.0, 6999.0),  # Campbell's loggers
 )
 _MARGIN = 1.5
@@ -66,6 +67,13 @@ def decimal_evidence(cells: pl.Series) -> str | None:
     if any(proof.values()):
         return max(proof, key=lambda mark: proof[mark])
     return "?" if either.any() else None
+
+
+def mark_of_small_numbers(cells: pl.Series) -> str | None:
+    """The decimal mark of a signal that never reaches a thousand, where every cell is like 7,250."""
+    text = _tidied(cells.drop_nulls())
+    numbers = text.filter(text.str.contains(r"\d"))
+    return next((mark for mark in ".," if numbers.str.contains(mark, literal=True).all()), None)
 
 
 def mark_beside_thousands(cells: pl.Series) -> str | None:
@@ -119,6 +127,9 @@ def count_numbers(cells: pl.Series, missing: Collection[str] = ()) -> tuple[int,
 def blank_fills(values: Array, reach: list[float], codes: Sequence[float] = ()) -> Sequence[int]:
     """Set fill values to NaN, and return their positions. `reach`, the range of the readings so far, is updated."""
     low, high = float(np.fmin.reduce(values, initial=0.0)), float(np.fmax.reduce(values, initial=0.0))
+    if not codes and -98 < low <= high < 998:  # the usual case, which a live feed meets on every row
+        reach[:] = min(reach[0], low), max(reach[1], high)
+        return ()
     sure = [code for code in (*_SURE_FILLS, *codes) if low - 0.01 <= code <= high + 0.01]
     likely = [code for code in _LIKELY_FILLS if low - 0.01 <= code <= high + 0.01 and _is_beyond(code, reach)]
     if not sure and not likely and max(-low, high) < _HUGE:

@@ -73,14 +73,14 @@ def open_sources(inputs: Sequence[Any], options: ReadOptions | None = None) -> l
     opened = list(open_tables(inputs, options))
     aside = [reason for reason in opened if isinstance(reason, NotARecordingError)]
     tables = [spread_tags(table) for table in opened if isinstance(table, RawTable)]
-    notes = [*column_map.notes, *_check_map(column_map, tables)]
+    notes = _check_map(column_map, tables)
     glossary, tables = read_glossary(tables)
     logs = [table for table in tables if is_event_log(table)]
     parsed = _parse_all([table for table in tables if table not in logs], options, column_map, glossary, aside)
     if not parsed:
         raise aside[0] if aside else _only_descriptions(opened[0].name if isinstance(opened[0], RawTable) else "")
     sources = [FileSource(_name(members), members) for members in group(parsed)]
-    for log in _event_logs(logs, _with_order_of(parsed, options), aside):
+    for log in _event_logs(logs, parsed, options, aside):
         if not [source for source in sources if lay_over(log, source)]:
             notes.append(f"{log.table.name}: no event is of these turbines and times, so the log was not used.")
     sources[0].remarks += notes + [f"Set aside as no recording: {str(reason).split('. ')[0]}." for reason in aside]
@@ -176,7 +176,11 @@ def _with_order_of(parsed: Sequence[Parsed], options: ReadOptions) -> ReadOption
     return replace(options, date_order=orders.pop()) if len(orders) == 1 else options
 
 
-def _event_logs(found: Sequence[RawTable], options: ReadOptions, aside: list[NotARecordingError]) -> list[EventLog]:
+def _event_logs(
+    found: Sequence[RawTable], parsed: Sequence[Parsed], options: ReadOptions, aside: list[NotARecordingError]
+) -> list[EventLog]:
+    zones = {table.decoder.clock.zone for table in parsed}
+    options, zone = _with_order_of(parsed, options), zones.pop() if len(zones) == 1 else None
     paths = (
         [options.events]
         if isinstance(options.events, str | os.PathLike) or hasattr(options.events, "columns")
@@ -186,11 +190,11 @@ def _event_logs(found: Sequence[RawTable], options: ReadOptions, aside: list[Not
     for table in open_tables(list(paths or ()), replace(options, sheet=None)):
         if isinstance(table, NotARecordingError):
             raise table
-        logs.append(read_events(table, options, declared=True))
+        logs.append(read_events(table, options, zone, declared=True))
     for table in found:
         try:
             if table.path is None or table.path not in [log.table.path for log in logs]:
-                logs.append(read_events(table, options, declared=False))
+                logs.append(read_events(table, options, zone, declared=False))
         except NotARecordingError as reason:
             aside.append(reason)
     return logs

@@ -16,9 +16,8 @@ from windfdi.io._decoding._decoder import Decoder, Part
 from windfdi.io._decoding._notes import reading_notes
 from windfdi.io._decoding._plan import plan
 from windfdi.io._formats._delimited import Dialect, delimited_table, split_line
-from windfdi.io._formats._header import is_value
+from windfdi.io._formats._header import is_value, stated_turbine
 from windfdi.io._formats._json import json_block, json_rows, json_table
-from windfdi.io._joining._owners import stated_turbine
 from windfdi.io._limits import MAX_LINE_BYTES
 from windfdi.io._map import load_map
 from windfdi.io._options import ReadOptions

@@ -12,13 +12,19 @@ from numpy.typing import NDArray
 from windfdi.core._errors import WindfdiError
 from windfdi.core._signals import parse_signal
 from windfdi.core._types import Array
-from windfdi.io._columns._column import Column
+from windfdi.io._columns._column import Column, conversion
 from windfdi.io._columns._infer import infer_units
 from windfdi.io._columns._rare_units import find_rare_units
 from windfdi.io._decoding._cell_units import without_units
 from windfdi.io._decoding._timeless import SUMMARY, explain_timeless
 from windfdi.io._limits import MAX_TURBINES
-from windfdi.io._numbers import blank_fills, decimal_evidence, mark_beside_thousands, parse_numbers
+from windfdi.io._numbers import (
+    blank_fills,
+    decimal_evidence,
+    mark_beside_thousands,
+    mark_of_small_numbers,
+    parse_numbers,
+)
 from windfdi.io._table import Block, Report, as_name, as_text, loosely, shown
 from windfdi.io._time._clock import Clock
 from windfdi.io._vocabulary._status import CARE_HEADER, shares_from_care_codes, shares_from_text
@@ -91,7 +97,7 @@ class Decoder:
         proofs = [mark for _, mark in evidence if mark in (".", ",")]
         for column, mark in evidence:
             column.decimal = mark if mark in (".", ",") else None
-            if mark == "?" and not proofs and (implied := mark_beside_thousands(block.columns[column.position])):
+            if mark == "?" and not proofs and (implied := _implied_mark(column, block.columns[column.position])):
                 proofs.append(implied)
         for column, mark in evidence:
             if mark == "?" and not proofs:
@@ -180,6 +186,12 @@ class Decoder:
             if present.any():
                 arrays = [values[column.position][present] for column in own]
                 yield Part(time[present], np.zeros(present.sum(), np.intp), (owner,), own, arrays)
+
+
+def _implied_mark(column: Column, cells: pl.Series) -> str | None:
+    signal = parse_signal(column.name)
+    small = signal is not None and signal.unit in ("m/s", "deg", "°C") and conversion(column)[0] > 0.2
+    return mark_beside_thousands(cells) or (mark_of_small_numbers(cells) if small else None)
 
 
 def settle_units(columns: Sequence[Column], values: dict[int, Array], first_rows: bool = True) -> None:

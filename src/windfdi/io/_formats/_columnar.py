@@ -36,8 +36,8 @@ def parquet_table(source: Path | bytes, report: Report) -> RawTable:
             largest_group = check_counts(stream)
             stream.seek(0)
             about = pl.read_parquet_metadata(stream).get("pandas", "")
-        scan = pl.scan_parquet(source, glob=False, hive_partitioning=False)
-    return _table(_with_range_index(scan, about), report, "Parquet", math.ceil(largest_group / PASS_BYTES))
+        scan = _with_range_index(pl.scan_parquet(source, glob=False, hive_partitioning=False), about)
+    return _table(scan, report, "Parquet", math.ceil(largest_group / PASS_BYTES))
 
 
 def feather_table(source: Path | bytes, start: bytes, report: Report) -> RawTable:

@@ -11,8 +11,8 @@ import numpy as np
 import polars as pl
 
 from windfdi.core._errors import WindfdiError
-from windfdi.io._formats._header import HEAD_ROWS, Header, find_header
-from windfdi.io._table import SAMPLE_ROWS, Block, NotARecordingError, RawTable, Report, check_width
+from windfdi.io._formats._header import HEAD_ROWS, Header, find_header, stated_turbine
+from windfdi.io._table import SAMPLE_ROWS, Block, NotARecordingError, RawTable, Report, check_width, shown
 
 SPACES = " "  # as a separator, any run of blanks
 _SEPARATORS = ("\t", ";", "|", ",")
@@ -167,6 +167,8 @@ def delimited_table(texts: Callable[[], Iterator[bytes]], report: Report) -> Raw
             f"{report.name}: {cause}. A recording has a header such as time,wind_speed,power and a row for each time."
         )
     dialect, header = found
+    preamble = [line.decode() for line in lines[: header.row]]
+    turbine = stated_turbine(preamble)
 
     def blocks(numeric: Collection[int]) -> Iterator[Block]:
         row, skip = header.first_data_row + 1, header.first_data_row
@@ -175,6 +177,8 @@ def delimited_table(texts: Callable[[], Iterator[bytes]], report: Report) -> Raw
                 *skipped, text = text.split(b"\n", skip)
                 skip -= len(skipped)
             if text and not skip and (text := _completed(text, dialect, row, report)):
+                if turbine:
+                    _check_one_turbine(text, turbine, row, report)
                 block = dialect.parse(text, row, numeric, report)
                 row += len(block) if isinstance(block.rows, range) else count_byte(text, "\n")
                 yield block
@@ -184,8 +188,15 @@ def delimited_table(texts: Callable[[], Iterator[bytes]], report: Report) -> Raw
     sample = dialect.parse(first, start + 1, (), quiet := _Quiet(report.name))
     if not len(sample) and quiet.notes:
         raise (WindfdiError if header.score[0] > 1 else NotARecordingError)(f"{report.name}, {quiet.notes[0]}")
-    preamble = [line.decode() for line in lines[: header.row]]
     return RawTable(report, header.names, blocks, sample, header.units, preamble, dialect.separator, start + 1)
+
+
+def _check_one_turbine(text: bytes, turbine: str, first_row: int, report: Report) -> None:
+    """Exports that were pasted one below another each bring their own line such as '# Turbine: Hill 2'."""
+    for line in re.finditer(rb'\n("?[^\d"\n][^\n]{0,200})', b"\n" + text):
+        if (other := stated_turbine([line[1].decode(errors="replace")])) not in (None, turbine):
+            row = first_row + text.count(b"\n", 0, line.start())
+            report.bad_row(row, f"the rows of another turbine, {shown(other)}, begin. Save each as its own file.")
 
 
 def _is_in_one_cell(lines: Sequence[bytes]) -> bool:

@@ -11,6 +11,11 @@ HEAD_ROWS = 200  # the header is among these
 
 _NUMBER = re.compile(r"[-+−]?[\d.,'\s]*\d[.,]?(?:[eEdD][-+]?\d+)?")
 _STAMP = re.compile(r"(?:[A-Za-z]{2,9},? )?(?:\d{1,4}\W{1,2}\w{1,9}\W{1,2}\d|\d+:\d\d|\w{3,9} \d\d?,? \d{4}|\d{4}年)")
+_STATED_TURBINE = re.compile(
+    r"\W*(?:wind )?(?:turbine|wtg|wec|wea|[eé]olienne|aerogenerador)"
+    r"(?: name| id)?\s*[:=;,\t]\s*([^;,\t\"]*[^;,\t\"\s])[\s;,\"]*",
+    re.I,
+)
 _STATISTIC_ROW = re.compile(r"avg|mean|min|max|std|smp|tot|", re.IGNORECASE)
 
 
@@ -139,3 +144,8 @@ def _with_labels(names: Sequence[str], labels: Sequence[str]) -> list[str]:
         label = labels[position] or label
         joined.append(f"{label} {name}".strip() if names.count(name) > 1 or not name else name)
     return joined
+
+
+def stated_turbine(preamble: Sequence[str]) -> str | None:
+    """The name in a line above the header, such as '# Turbine: Kelmarsh 1'."""
+    return next((found[1] for line in preamble if (found := _STATED_TURBINE.fullmatch(line))), None)

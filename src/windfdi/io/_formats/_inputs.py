@@ -32,6 +32,7 @@ _TABLE_NAME = re.compile(
     r"(?:\.(?:gz|bz2|xz))?$"
 )
 _UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_JSON_START = re.compile(rb'(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?\s*(\[\s*)?\{\s*"')
 _UNREAD = {
     rb"(?i)(?:\xef\xbb\xbf)?\s*<(?:\?xml|!doctype|html|table)\b": "a web page or XML",
     rb"\x89HDF|CDF[\x01\x02]": "an HDF5 or netCDF file",
@@ -212,7 +213,7 @@ def _plain_tables(file: _File, start: bytes, options: ReadOptions) -> Iterator[O
             from windfdi.io._formats._openfast import openfast_table
 
             yield openfast_table(file.whole(), report)
-        elif json_start := re.match(rb'(?:\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"', start):
+        elif json_start := _JSON_START.match(start.replace(b"\0", b"")):  # the zeros of UTF-16
             yield json_table(texts(), report, listed=bool(json_start[1]))
         elif kind := next((kind for mark, kind in _UNREAD.items() if re.match(mark, start)), None):
             raise NotARecordingError(f"{file.name}: this is {kind}, which cannot be read. Save it as CSV or Parquet.")

@@ -201,5 +201,5 @@ def _matrix_with_names(fields: Mapping[str, Any]) -> list[Vector]:
 
 def _series(values: np.ndarray) -> pl.Series:
     if values.dtype.kind in "fiub":
-        return pl.Series(values.astype(np.float64))
+        return pl.Series(values.astype(np.float64), nan_to_null=True)
     return pl.Series([str(item) for item in values])

@@ -4,13 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import polars as pl
 
 from windfdi.core._errors import WindfdiError
 from windfdi.core._recording import Track
 from windfdi.core._types import Array
 from windfdi.io._columns._column import Column
 from windfdi.io._decoding._decoder import Decoder, Part, turbine_names
-from windfdi.io._joining._owners import stated_turbine, turbine_in_name
+from windfdi.io._formats._header import stated_turbine
+from windfdi.io._joining._owners import turbine_in_name
 from windfdi.io._joining._parsed import Parsed
 from windfdi.io._joining._source import FileSource
 from windfdi.io._options import ReadOptions
@@ -60,10 +62,16 @@ def _evenly_spaced(table: RawTable) -> bool:
     return len(start & end) > 0.9 * len(start) and _category_column(table) is None
 
 
-def read_events(table: RawTable, options: ReadOptions, declared: bool) -> EventLog:
-    """`declared` says that the user gave it with --events, so that each row is a stop unless it says otherwise."""
+def read_events(table: RawTable, options: ReadOptions, zone: str | None, declared: bool) -> EventLog:
+    """`zone` is the recording's, for a log that states none.
+
+    `declared` says that the user gave it with --events, so that each row is a stop unless it says otherwise.
+    """
+    if not declared and _lists_anomalies(table):
+        raise NotARecordingError(f"{table.name}: it labels periods as anomalies, and these are not stops. ")
     start, end = _time_column(table, "start"), _time_column(table, "end")
     clock = find_clock(table, replace(options, rate=None), {} if start is None else {start: None}, set())
+    clock.zone = clock.zone or zone
     end_clock = None if end is None else replace(clock, columns=[end], memory={})
     turbine = next((n for n, header in enumerate(table.headers) if understand(header).name == "turbine"), None)
     category = _category_column(table)
@@ -86,6 +94,12 @@ def read_events(table: RawTable, options: ReadOptions, declared: bool) -> EventL
     if end_clock is None:
         _end_at_next_event(log)
     return log
+
+
+def _lists_anomalies(table: RawTable) -> bool:
+    """Whether it is a data set's answers, as CARE's event_info.csv is. Taken as stops, they would hide the faults."""
+    texts = (set(cells.drop_nulls().str.to_lowercase()) for cells in table.sample.columns if cells.dtype == pl.String)
+    return any("anomaly" in found and found <= {"anomaly", "normal"} for found in texts)
 
 
 def _category_column(table: RawTable) -> int | None:

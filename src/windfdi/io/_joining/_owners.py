@@ -6,13 +6,11 @@ from itertools import combinations, pairwise
 from string import digits
 
 from windfdi.io._columns._roles import WEATHER
+from windfdi.io._formats._header import stated_turbine
 from windfdi.io._joining._parsed import Parsed, disagree, overlap
 from windfdi.io._table import shown
 from windfdi.io._vocabulary._names import TURBINE_TAG
 
-_STATED_TURBINE = re.compile(
-    r"\W*(?:wind )?(?:turbine|wtg|wec)(?: name| id)?\s*[:=;,\t]\s*([^;,\t\"]*[^;,\t\"\s])[\s;,\"]*", re.I
-)
 _CODE = re.compile(r"(?<![^\W_])(?:[A-Z]{1,4}[0-9]+|[a-z]{1,2}[0-9]{4,})(?![^\W_])")
 # Words that stand for a stretch of time or a piece of an export, and for no turbine.
 _PERIODS = (
@@ -23,11 +21,6 @@ _PERIOD = re.compile(rf"(?i)(?<![^\W_])(?:{_PERIODS})(?:[ _-]?\d{{1,4}})?(?![^\W
 _DATE_OR_SUFFIX = re.compile(
     r"(?<![0-9a-z])(?:19|20)\d\d(?:[-_.]?\d\d){0,2}(?!\d)|\.(?:csv|tsv|txt|gz|parquet|feather|mat|xlsx?)\b", re.I
 )
-
-
-def stated_turbine(preamble: Sequence[str]) -> str | None:
-    """The name in a line above the header, such as '# Turbine: Kelmarsh 1'."""
-    return next((found[1] for line in preamble if (found := _STATED_TURBINE.fullmatch(line))), None)
 
 
 def turbine_in_name(name: str, turbines: Sequence[str]) -> str | None:

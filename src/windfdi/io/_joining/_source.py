@@ -16,6 +16,7 @@ from windfdi.io._joining._parsed import Parsed
 from windfdi.io._joining._spool import MARK_ROWS, Piece
 from windfdi.io._joining._survey import Survey, time_text
 from windfdi.io._table import listed
+from windfdi.io._vocabulary._status import SHARES
 
 _CHUNK_CELLS = 2**21
 # A clock change repeats an hour. More repeats than this, with other values, mean that rows are being misread.
@@ -169,6 +170,9 @@ def _first_of_each_time(track: Track) -> tuple[Track, Array, Array]:
     signals = {}
     for name, values in track.signals.items():
         kept, later = values[firsts], values[others]
+        if name in SHARES:  # a stop counts, whichever status or log tells of it
+            np.fmax.at(kept, slots, later)
+            later = kept[slots]
         fill = np.flatnonzero(np.isnan(kept[slots]) & ~np.isnan(later))[::-1]  # backwards, so that the first wins
         kept[slots[fill]] = later[fill]
         disagree |= np.abs(kept[slots] - later) > 1e-6 * np.abs(later)

@@ -193,6 +193,7 @@ def _numbered(name: str, numbers: list[int]) -> str | None:
 def _temperature(ideas: list[str], numbers: list[int]) -> str | None:
     if not ideas or (_NOT_A_READING | _DERIVED) & set(ideas):
         return None
+    ideas = [idea for idea in ideas if idea != "start"] or ideas  # the word 'on', as in 'on the shaft'
     if ideas == ["air"]:
         ideas = ["ambient"]
     rule = next((rule for rule in _rules("temperatures") if rule[2] <= set(ideas)), None)
