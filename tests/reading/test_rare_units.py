@@ -57,6 +57,7 @@ def test_a_unit_that_only_the_values_show(change, unit):
         pl.col("ambient_temperature") + 60,
         pl.col(*PARTS) * 0 + 205,
         pl.col("pitch") * 0 + 0.3,
+        (1.5 * (7 - WIND) / 4).clip(0, 1.5).alias("pitch"),
         pl.col("wind_direction") * 0 + 3,
     ],
 )

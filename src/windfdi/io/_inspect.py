@@ -20,7 +20,7 @@ from windfdi.io._joining._survey import Survey, time_text
 from windfdi.io._map import VERSION, load_map
 from windfdi.io._options import PathLike, ReadOptions
 from windfdi.io._read import open_sources
-from windfdi.io._table import listed
+from windfdi.io._text import listed
 from windfdi.io._vocabulary._status import DERIVED
 
 _MAP_PREFACE = """\

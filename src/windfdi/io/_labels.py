@@ -11,7 +11,8 @@ from windfdi.io._decoding._timeless import SUMMARY
 from windfdi.io._formats._delimited import split_line
 from windfdi.io._formats._inputs import open_tables
 from windfdi.io._options import PathLike, ReadOptions
-from windfdi.io._table import RawTable, as_name, as_text, shown
+from windfdi.io._table import RawTable
+from windfdi.io._text import as_name, as_text, shown
 from windfdi.io._vocabulary._words import split_words
 
 _FILE_WORDS = {"file", "files", "filename", "path", "filepath", "recording", "capture", "datei", "dateiname", "fichier"}

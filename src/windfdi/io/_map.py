@@ -1,8 +1,9 @@
 """A user's column map: a TOML file that overrides what the reader makes of each column."""
 
+import difflib
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,8 @@ from windfdi.core._errors import WindfdiError, suggest
 from windfdi.core._signals import UNITS, parse_signal
 from windfdi.core._text import parse_toml, read_text
 from windfdi.io._options import ReadOptions
-from windfdi.io._table import loosely, shown
+from windfdi.io._table import RawTable
+from windfdi.io._text import listed, loosely, shown
 from windfdi.io._vocabulary._units import SCALED, Unit, find_unit, fitted, units_for
 
 VERSION = 1
@@ -117,3 +119,25 @@ def _entry(place: str, signal: str, unit: str | None, turbine: str | int | None)
     if not base and unit:
         found = Unit(unit, "other")
     return Entry(name, found, None if turbine is None else str(turbine))
+
+
+def check_map(column_map: ColumnMap, tables: Sequence[RawTable]) -> list[str]:
+    """One map may serve many files, so a column that these lack is an error only if it looks mistyped."""
+    headers = {loosely(header): header for table in tables for header in table.headers}
+    mapped = {loosely(header) for header in column_map.entries}
+    absent = [header for header in column_map.entries if loosely(header) not in headers]
+    unmapped = [header for key, header in headers.items() if key not in mapped]
+    for header in absent if tables else ():
+        alike = [
+            other
+            for other in difflib.get_close_matches(header, unmapped, cutoff=0.8)
+            if _digits(other) == _digits(header)
+        ]
+        if alike or len(absent) == len(mapped):
+            hint = f"Did you mean {shown(alike[0])}?" if alike else f"The columns are {listed(unmapped, 12)}."
+            raise WindfdiError(f"{column_map.name}: no file has a column {shown(header)}. {hint}")
+    return [f"{column_map.name}: no file has the columns {listed(absent)}."] if absent else []
+
+
+def _digits(header: str) -> str:
+    return "".join(filter(str.isdigit, header))

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from windfdi.core._errors import WindfdiError, suggest
-from windfdi.io._table import shown
+from windfdi.io._text import shown
 
 
 class _Part(BaseModel):

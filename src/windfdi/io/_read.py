@@ -1,6 +1,5 @@
 """Files and frames in, recordings out."""
 
-import difflib
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -19,9 +18,10 @@ from windfdi.io._joining._grouping import group
 from windfdi.io._joining._parsed import Parsed, parse
 from windfdi.io._joining._source import FileSource
 from windfdi.io._joining._spool import Spool
-from windfdi.io._map import ColumnMap, load_map
+from windfdi.io._map import ColumnMap, check_map, load_map
 from windfdi.io._options import PathLike, ReadOptions
-from windfdi.io._table import SAMPLE_ROWS, NotARecordingError, RawTable, listed, loosely, shown
+from windfdi.io._table import SAMPLE_ROWS, NotARecordingError, RawTable
+from windfdi.io._text import listed
 from windfdi.io._time._find_clock import AmbiguousDatesError
 from windfdi.io._vocabulary._names import understand
 
@@ -73,7 +73,7 @@ def open_sources(inputs: Sequence[Any], options: ReadOptions | None = None) -> l
     opened = list(open_tables(inputs, options))
     aside = [reason for reason in opened if isinstance(reason, NotARecordingError)]
     tables = [spread_tags(table) for table in opened if isinstance(table, RawTable)]
-    notes = _check_map(column_map, tables)
+    notes = check_map(column_map, tables)
     glossary, tables = read_glossary(tables)
     logs = [table for table in tables if is_event_log(table)]
     parsed = _parse_all([table for table in tables if table not in logs], options, column_map, glossary, aside)
@@ -97,28 +97,6 @@ def _only_descriptions(name: str) -> WindfdiError:
 def _name(members: Sequence[Parsed]) -> str:
     first = PurePath(members[0].table.name).name
     return first if len(members) == 1 else f"{first} and {len(members) - 1} more"
-
-
-def _check_map(column_map: ColumnMap, tables: Sequence[RawTable]) -> list[str]:
-    """One map may serve many files, so a column that these lack is an error only if it looks mistyped."""
-    headers = {loosely(header): header for table in tables for header in table.headers}
-    mapped = {loosely(header) for header in column_map.entries}
-    absent = [header for header in column_map.entries if loosely(header) not in headers]
-    unmapped = [header for key, header in headers.items() if key not in mapped]
-    for header in absent if tables else ():
-        alike = [
-            other
-            for other in difflib.get_close_matches(header, unmapped, cutoff=0.8)
-            if _digits(other) == _digits(header)
-        ]
-        if alike or len(absent) == len(mapped):
-            hint = f"Did you mean {shown(alike[0])}?" if alike else f"The columns are {listed(unmapped, 12)}."
-            raise WindfdiError(f"{column_map.name}: no file has a column {shown(header)}. {hint}")
-    return [f"{column_map.name}: no file has the columns {listed(absent)}."] if absent else []
-
-
-def _digits(header: str) -> str:
-    return "".join(filter(str.isdigit, header))
 
 
 def _parse_all(

@@ -21,7 +21,8 @@ from windfdi.io._formats._json import json_block, json_rows, json_table
 from windfdi.io._limits import MAX_LINE_BYTES
 from windfdi.io._map import load_map
 from windfdi.io._options import ReadOptions
-from windfdi.io._table import Block, RawTable, Report, listed, shown
+from windfdi.io._table import Block, RawTable, Report
+from windfdi.io._text import listed, shown
 from windfdi.io._time._clock import Clock
 from windfdi.io._time._find_clock import AmbiguousDatesError
 from windfdi.io._vocabulary._names import understand

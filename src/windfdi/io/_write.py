@@ -17,7 +17,7 @@ from windfdi.core._signals import parse_signal
 from windfdi.io._columns._column import Column
 from windfdi.io._decoding._decoder import settle_units
 from windfdi.io._options import PathLike
-from windfdi.io._table import guarded
+from windfdi.io._text import guarded
 from windfdi.io._vocabulary._units import SCALED
 
 _STAMP = "%Y-%m-%dT%H:%M:%S%.f%:z"

@@ -8,7 +8,7 @@ from windfdi.io._columns._column import Column, converted
 from windfdi.io._columns._infer import PROVEN, infer_units
 from windfdi.io._columns._rare_units import power_rises_late
 from windfdi.io._columns._unit_rules import WINDOW_ROWS, level_of
-from windfdi.io._table import shown
+from windfdi.io._text import shown
 
 
 def doubts(columns: Sequence[Column], values: Mapping[int, Array]) -> list[str]:

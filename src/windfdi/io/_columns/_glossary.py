@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from windfdi.io._table import RawTable, as_text, loosely
+from windfdi.io._table import RawTable
+from windfdi.io._text import as_text, loosely
 from windfdi.io._vocabulary._words import split_words
 
 Glossary = Mapping[str, tuple[str, str]]  # a column's code, loosely, to its description and unit

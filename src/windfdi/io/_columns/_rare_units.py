@@ -114,8 +114,12 @@ def _pitches_in_radians(pitch: Array, wind: Array, power: Array) -> bool:
     gale = (wind > 14) & (power > 0) & ~np.isnan(pitch)
     if 0.08 < level_of(pitch[gale], 0.5) < 0.7 and rise_together(wind[gale], pitch[gale]):
         return True
-    stopped, producing = (level_of(pitch[(wind > 5) & rows], 0.5) for rows in (power <= 0, power > 0))
-    return stopped > 1.35 and producing < 0.3
+    # In degrees, 1.5 may be the best angle in a light wind, but then the turbine also produces at it.
+    turned, at_rest = pitch > 0.7, power <= 0  # in radians, 40° or more
+    if _largest(pitch) < 1.35 or np.count_nonzero(turned & at_rest) < 0.8 * np.count_nonzero(turned):
+        return False
+    seen = np.count_nonzero(turned & at_rest & (wind > 5)) >= 2 or np.count_nonzero(turned) >= _MANY_ROWS / 4
+    return bool(seen) and level_of(pitch[power > 0], 0.5) < 0.3
 
 
 def _circles(direction: Array) -> bool:

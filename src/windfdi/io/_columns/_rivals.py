@@ -9,7 +9,8 @@ import numpy as np
 from windfdi.core._signals import Signal, parse_signal
 from windfdi.io._columns._unit_rules import level_of
 from windfdi.io._numbers import any_numbers
-from windfdi.io._table import RawTable, shown
+from windfdi.io._table import RawTable
+from windfdi.io._text import shown
 from windfdi.io._vocabulary._names import DOUBTFUL, Meaning
 from windfdi.io._vocabulary._words import ideas_of, split_words
 

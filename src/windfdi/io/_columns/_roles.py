@@ -18,7 +18,8 @@ from windfdi.io._columns._turbine import turbine_column
 from windfdi.io._columns._wide import split_by_title, split_by_turbine
 from windfdi.io._map import Entry
 from windfdi.io._numbers import any_numbers, count_numbers, parse_numbers
-from windfdi.io._table import RawTable, as_name, loosely, shown
+from windfdi.io._table import RawTable
+from windfdi.io._text import as_name, loosely, shown
 from windfdi.io._time._calendar import names_part
 from windfdi.io._vocabulary._names import DOUBTFUL, Meaning, understand
 from windfdi.io._vocabulary._status import SHARES

@@ -6,7 +6,8 @@ from collections.abc import Collection, Mapping
 import polars as pl
 
 from windfdi.io._map import Entry
-from windfdi.io._table import RawTable, as_text
+from windfdi.io._table import RawTable
+from windfdi.io._text import as_text
 from windfdi.io._vocabulary._names import understand
 from windfdi.io._vocabulary._units import find_unit
 from windfdi.io._vocabulary._words import split_words

@@ -25,7 +25,8 @@ from windfdi.io._numbers import (
     mark_of_small_numbers,
     parse_numbers,
 )
-from windfdi.io._table import Block, Report, as_name, as_text, loosely, shown
+from windfdi.io._table import Block, Report
+from windfdi.io._text import as_name, as_text, loosely, shown
 from windfdi.io._time._clock import Clock
 from windfdi.io._vocabulary._status import CARE_HEADER, shares_from_care_codes, shares_from_text
 

@@ -6,7 +6,7 @@ from windfdi.core._signals import parse_signal
 from windfdi.io._columns._column import Column
 from windfdi.io._columns._infer import GUESSED, PROVEN
 from windfdi.io._decoding._decoder import Decoder
-from windfdi.io._table import listed, shown
+from windfdi.io._text import listed, shown
 from windfdi.io._vocabulary._units import SCALED
 
 

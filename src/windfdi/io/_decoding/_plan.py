@@ -11,7 +11,8 @@ from windfdi.io._decoding._cell_units import lift_units
 from windfdi.io._decoding._decoder import Decoder, has_shares
 from windfdi.io._map import ColumnMap
 from windfdi.io._options import ReadOptions
-from windfdi.io._table import NotARecordingError, RawTable, Report, as_text, listed, loosely, shown
+from windfdi.io._table import NotARecordingError, RawTable, Report
+from windfdi.io._text import as_text, listed, loosely, shown
 from windfdi.io._time._find_clock import find_clock
 from windfdi.io._vocabulary._names import understand
 from windfdi.io._vocabulary._status import DERIVED, SHARES

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from windfdi.io._columns._column import Column
 from windfdi.io._numbers import MISSING
-from windfdi.io._table import Block, Report, as_text, loosely, shown
+from windfdi.io._table import Block, Report
+from windfdi.io._text import as_text, loosely, shown
 from windfdi.io._time._clock import Clock
 from windfdi.io._vocabulary._units import find_unit
 

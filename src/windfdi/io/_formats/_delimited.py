@@ -12,7 +12,8 @@ import polars as pl
 
 from windfdi.core._errors import WindfdiError
 from windfdi.io._formats._header import HEAD_ROWS, Header, find_header, stated_turbine
-from windfdi.io._table import SAMPLE_ROWS, Block, NotARecordingError, RawTable, Report, check_width, shown
+from windfdi.io._table import SAMPLE_ROWS, Block, NotARecordingError, RawTable, Report, check_width
+from windfdi.io._text import shown
 
 SPACES = " "  # as a separator, any run of blanks
 _SEPARATORS = ("\t", ";", "|", ",")

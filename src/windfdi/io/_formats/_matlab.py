@@ -15,7 +15,8 @@ from windfdi.core._signals import parse_signal
 from windfdi.io._formats._header import is_value
 from windfdi.io._formats._matlab_check import check_structure
 from windfdi.io._limits import MAX_WHOLE_BYTES, unpack_allowance
-from windfdi.io._table import NotARecordingError, RawTable, Report, check_width, frame_table, listed, shown
+from windfdi.io._table import NotARecordingError, RawTable, Report, check_width, frame_table
+from windfdi.io._text import listed, shown
 from windfdi.io._time._calendar import CALENDAR
 from windfdi.io._vocabulary._names import DOUBTFUL, understand
 

@@ -5,7 +5,8 @@ from collections.abc import Collection, Sequence
 import polars as pl
 
 from windfdi.core._signals import parse_signal
-from windfdi.io._table import RawTable, as_text, check_width, frame_table
+from windfdi.io._table import RawTable, check_width, frame_table
+from windfdi.io._text import as_text
 from windfdi.io._vocabulary._names import STATISTICS, understand
 from windfdi.io._vocabulary._words import ideas_of, split_words
 

@@ -15,7 +15,8 @@ from windfdi.io._formats._header import HEAD_ROWS, find_header
 from windfdi.io._formats._quiet import quiet_on_failure
 from windfdi.io._limits import MAX_SHEET_CELLS, MAX_WHOLE_BYTES, unpack_allowance
 from windfdi.io._numbers import decimal_evidence
-from windfdi.io._table import NotARecordingError, RawTable, Report, check_width, frame_table, listed, shown
+from windfdi.io._table import NotARecordingError, RawTable, Report, check_width, frame_table
+from windfdi.io._text import listed, shown
 from windfdi.io._time._stamps import parse_stamps
 from windfdi.io._vocabulary._names import KEYS, understand
 

@@ -16,7 +16,8 @@ from windfdi.io._joining._owners import turbine_in_name
 from windfdi.io._joining._parsed import Parsed
 from windfdi.io._joining._source import FileSource
 from windfdi.io._options import ReadOptions
-from windfdi.io._table import NotARecordingError, RawTable, as_text, listed
+from windfdi.io._table import NotARecordingError, RawTable
+from windfdi.io._text import as_text, listed
 from windfdi.io._time._clock import Clock
 from windfdi.io._time._find_clock import find_clock
 from windfdi.io._vocabulary._names import understand

@@ -8,7 +8,7 @@ from string import digits
 from windfdi.io._columns._roles import WEATHER
 from windfdi.io._formats._header import stated_turbine
 from windfdi.io._joining._parsed import Parsed, disagree, overlap
-from windfdi.io._table import shown
+from windfdi.io._text import shown
 from windfdi.io._vocabulary._names import TURBINE_TAG
 
 _CODE = re.compile(r"(?<![^\W_])(?:[A-Z]{1,4}[0-9]+|[a-z]{1,2}[0-9]{4,})(?![^\W_])")

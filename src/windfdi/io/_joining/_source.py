@@ -15,7 +15,7 @@ from windfdi.io._decoding._notes import reading_notes
 from windfdi.io._joining._parsed import Parsed
 from windfdi.io._joining._spool import MARK_ROWS, Piece
 from windfdi.io._joining._survey import Survey, time_text
-from windfdi.io._table import listed
+from windfdi.io._text import listed
 from windfdi.io._vocabulary._status import SHARES
 
 _CHUNK_CELLS = 2**21

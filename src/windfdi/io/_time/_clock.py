@@ -9,7 +9,8 @@ import polars as pl
 from windfdi.core._types import Array
 from windfdi.io._numbers import parse_numbers
 from windfdi.io._options import fixed_offset
-from windfdi.io._table import Block, Report, as_text
+from windfdi.io._table import Block, Report
+from windfdi.io._text import as_text
 from windfdi.io._time._stamps import DAY, looked_up, parse_elapsed, parse_stamps, stamp_text, time_of_day_text
 from windfdi.io._time._zones import cell_offset
 

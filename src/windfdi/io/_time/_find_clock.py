@@ -11,7 +11,8 @@ from windfdi.core._errors import WindfdiError
 from windfdi.core._types import Array
 from windfdi.io._numbers import any_numbers, decimal_evidence
 from windfdi.io._options import ReadOptions
-from windfdi.io._table import NotARecordingError, RawTable, as_text, listed, shown
+from windfdi.io._table import NotARecordingError, RawTable
+from windfdi.io._text import as_text, listed, shown
 from windfdi.io._time._calendar import CALENDAR, calendar_columns, fraction_column, names_part
 from windfdi.io._time._clock import Clock
 from windfdi.io._time._stamps import (

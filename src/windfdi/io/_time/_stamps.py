@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from windfdi.core._types import Array
-from windfdi.io._table import as_text
+from windfdi.io._text import as_text
 from windfdi.io._time._zones import zone_offset
 
 DAY = 86_400.0

@@ -6,7 +6,8 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from windfdi.io._options import fixed_offset, zone_names
-from windfdi.io._table import RawTable, as_text, shown
+from windfdi.io._table import RawTable
+from windfdi.io._text import as_text, shown
 from windfdi.io._vocabulary._words import split_words
 
 # Hours east of UTC. CST and IST are left out, since each stands for several zones.
