@@ -66,11 +66,21 @@ DRIVE = record(
 
 
 @step
+def _rotor_alarms(speed: Record, clock: Record) -> bool:
+    """Most false alarms are brief bursts of noise. A dozen rows' more evidence spares fifteen in sixteen of them."""
+    if speed.bank.statistic <= clock.rotor_level:
+        return False
+    mean, _ = likeliest_shift(speed.bank, speed.slack)
+    return bool(speed.bank.statistic > clock.rotor_level + 6.0 * min(mean * mean, 1.0))
+
+
+@step
 def _name_speed(speeds: Records, drive: Record, verdicts: Records, clock: Record) -> None:
     """Name the speed whose fault best explains the disagreement, once it clearly leads."""
     alarmed = False
     for index in range(SPEEDS):
-        alarmed |= speeds[index].bank.statistic > (clock.rotor_level if index < FIRST_GENERATOR else clock.level)
+        speed = speeds[index]
+        alarmed |= _rotor_alarms(speed, clock) if index < FIRST_GENERATOR else speed.bank.statistic > clock.level
     if not alarmed:
         drive.undecided_since = math.inf
         return

@@ -38,6 +38,7 @@ LOOSE = {"pitch": 0.25, "pitch_twins": 0.15, "rotor": 3e-3, "generator": 2e-3, "
 
 # The budget goes where it buys the most time: to the two noisy rotor sensors, and to the shaft.
 _ROTOR_SHARE, SHAFT_SHARE = 0.27, 0.3
+_ROTOR_CREDIT = 3.0  # a part of what the rotor sensors' wait for more evidence saves is spent on a lower level
 _OTHER_SHARE = (1 - 2 * _ROTOR_SHARE - SHAFT_SHARE) / 12
 _REMEMBERED_ROWS = 300.0  # how much a fitted noise level counts against what the new rows show
 
@@ -106,7 +107,8 @@ def start_state(turbine: Turbine, columns: Columns, step: float, false_alarms: f
     }
     clock, per_row = editable(state["clock"])[0], min(false_alarms * step / YEAR, 1e-4)
     clock.time, clock.step, clock.next_review = -math.inf, step, FIRST_REVIEW
-    clock.level, clock.rotor_level = shift_level(per_row * _OTHER_SHARE), shift_level(per_row * _ROTOR_SHARE)
+    clock.level = shift_level(per_row * _OTHER_SHARE)
+    clock.rotor_level = shift_level(per_row * _ROTOR_SHARE * _ROTOR_CREDIT)
     clock.patience = max(5.0, 20 * step)
     verdicts = state["verdicts"]
     verdicts["rival"], verdicts["prediction"], verdicts["detected"] = NOBODY, np.nan, -np.inf
