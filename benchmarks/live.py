@@ -23,6 +23,8 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "live"))
 from rig import COMMAND, Broker, Peer, Watch, comparable, ids_opened, standing
 
 TURBINES, RATE = 100, 100
+# A large farm's checkpoints are two minutes apart. The timings take one every 2 s, so that events meet some.
+CHECKPOINTING = [*COMMAND[:-1], f"import windfdi.live._watcher as w; w.CHECKPOINT_PERIOD = (2, 2); {COMMAND[-1]}"]
 
 
 def diagnose(path: Path) -> list[dict]:
@@ -143,13 +145,13 @@ def speed(folder: Path) -> None:
     print(f"CSV at full speed: {50 * RATE * TURBINES / (usage(watch)[0] - before):,.0f} rows a processor second")
     watch.end()
     for title, as_json in (("CSV", False), ("JSON Lines", True)):
-        watch = Watch("--state", folder / title)
+        watch = Watch("--state", folder / title, command=CHECKPOINTING)
         in_real_time(f"{title} on a pipe", watch, lambda lines, to=watch: to.send(b"".join(lines)), as_json)
 
 
 def mqtt(folder: Path) -> None:
     broker = Broker(folder)
-    logger, watch = Peer(broker), Watch("--mqtt", broker.url(), "--state", folder / "state")
+    logger, watch = Peer(broker), Watch("--mqtt", broker.url(), "--state", folder / "state", command=CHECKPOINTING)
     try:
         watch.wait_for_note("Listening")
         send = lambda lines: logger.client.publish("rows", b"".join(lines), 1)  # noqa: E731

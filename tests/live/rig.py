@@ -104,10 +104,10 @@ class Peer:
 class Watch:
     """A `windfdi watch` process, with what it has printed so far."""
 
-    def __init__(self, *arguments: object, **settings: Any) -> None:
+    def __init__(self, *arguments: object, command: Sequence[str] = COMMAND, **settings: Any) -> None:
         pipe = subprocess.PIPE
         self.process = subprocess.Popen(
-            [*COMMAND, "watch", *map(str, arguments)], stdin=pipe, stdout=pipe, stderr=pipe, **settings
+            [*command, "watch", *map(str, arguments)], stdin=pipe, stdout=pipe, stderr=pipe, **settings
         )
         self.events: list[dict[str, Any]] = []
         self.arrivals: list[float] = []

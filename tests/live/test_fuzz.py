@@ -9,11 +9,15 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra import numpy as arrays
 from live import stored_state
 from live.streams import watch
 
 import windfdi
-from windfdi.io._archive import check_alike, encode, load_archive
+from windfdi.io._archive import load_archive
+from windfdi.io._trees import check_alike, freeze, thaw
 
 ROUNDS = int(os.environ.get("WINDFDI_FUZZ_ROUNDS", "60"))
 ODD_VALUES = [None, True, -1, 2**70, 1e300, "x", [], [[]], {}, {"$float": "nan"}, {"$array": ["<f8", [0], 0]}]
@@ -97,7 +101,20 @@ def test_the_gaps_in_records_do_not_reach_the_file():
     clean, dirty = np.zeros(3, kind), np.full(3 * kind.itemsize, 7, np.uint8).view(kind)
     dirty["flag"], dirty["inner"]["on"], dirty["inner"]["size"] = False, False, 0
     assert dirty.tobytes() != clean.tobytes()
-    assert encode(dirty) == encode(clean)
+    assert freeze(dirty) == freeze(clean)
+
+
+_ARRAYS = arrays.arrays(st.sampled_from(["f8", "i4", "?", "U3"]), arrays.array_shapes(min_dims=0, min_side=0))
+_LEAVES = st.none() | st.booleans() | st.integers() | st.floats() | st.text() | _ARRAYS.map(np.transpose)
+_KEYS = st.text() | st.sampled_from(["$array", "$float", "$dict"])
+
+
+@settings(derandomize=True, database=None, deadline=None)
+@given(st.recursive(_LEAVES, lambda inner: st.lists(inner) | st.dictionaries(_KEYS, inner), max_leaves=8))
+def test_a_tree_is_written_as_the_json_module_would_and_comes_back(tree):
+    text, blob = freeze(tree)
+    assert json.dumps(json.loads(text), allow_nan=False) == text
+    np.testing.assert_equal(thaw(json.loads(text), blob), tree)
 
 
 def test_flipped_bits_and_cut_ends_never_give_other_content(model_file, tmp_path):

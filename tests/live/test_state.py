@@ -76,14 +76,14 @@ def test_sigkill_then_sigterm(state, start_watch):
 
 
 def test_a_full_disk_stops_it_and_keeps_the_last_good_state(state, start_watch):
-    resource = pytest.importorskip("resource")
+    pytest.importorskip("resource")
     recording = flickering(4000)
     lines = csv_lines(recording)
     events = watch([b"".join(lines[:2000])], state=state).events
     good = state.read_bytes()
     # Writes past this size fail as they would on a full disk.
-    limit = lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (len(good) // 2,) * 2)  # noqa: E731
-    full = start_watch(*TOY_OPTIONS, "--state", state, preexec_fn=limit)
+    limit = f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, {(len(good) // 2,) * 2})"
+    full = start_watch(*TOY_OPTIONS, "--state", state, command=[*COMMAND[:-1], f"{limit}; {COMMAND[-1]}"])
     assert full.end(b"".join(lines)) == 2
     assert "cannot write this file" in full.notes
     assert state.read_bytes() == good

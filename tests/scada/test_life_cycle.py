@@ -6,7 +6,7 @@ import pytest
 import windfdi
 from windfdi.core._finding import moment_text, to_moment
 from windfdi.core._recording import Recording, Track
-from windfdi.io._archive import encode
+from windfdi.io._trees import freeze
 from windfdi.methods._normal_behaviour import NormalBehaviour
 from windfdi.pipeline._fit import Refit, fit_model
 from windfdi.pipeline._run import run
@@ -60,7 +60,7 @@ def test_with_no_model_it_learns_from_the_start_and_then_holds_no_more(farm):
     session, sizes = Session(recording.layout, None, ["normal-behaviour"]), []
     for chunk in recording.chunks(100 * 144):
         session.update(chunk)
-        sizes.append(len(encode(session.snapshot())[1]))
+        sizes.append(len(freeze(session.snapshot()).blob))
     assert sizes[-1] <= 1.01 * sizes[1] < sizes[0]
     # Later lessons have not taken the fault for normal.
     assert [own.end for own in session.findings() if own.component == "pitch"] == [None]

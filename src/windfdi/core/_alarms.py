@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 from windfdi.core._types import Tree
@@ -97,8 +97,9 @@ class Log:
             self.unchecked[component] = reason
 
     def _snapshot(self) -> Tree:
+        """It shares the alarms' fields, so it holds good only until they change."""
         return {
-            "alarms": [asdict(alarm) for alarm in self.alarms],
+            "alarms": [vars(alarm) for alarm in self.alarms],
             "notes": dict(self.notes),
             "checked": list(self.checked),
             "unchecked": dict(self.unchecked),

@@ -15,7 +15,8 @@ class Panel:
         self.turbines = tuple(tracks if turbines is None else turbines)
         self._tracks = {column: tracks[name] for column, name in enumerate(self.turbines) if name in tracks}
         times = [track.time for track in self._tracks.values()] or [np.empty(0)]
-        self._aligned = all(np.array_equal(times[0], time) for time in times[1:])
+        first = times[0].tobytes()  # on a live feed's few rows, bytes compare ten times as fast as arrays
+        self._aligned = all(time.tobytes() == first for time in times[1:])
         self.time: Array = times[0] if self._aligned else np.unique(np.concatenate(times))
         self._signals: dict[str, Array] = {}
 
@@ -26,7 +27,8 @@ class Panel:
         if name not in self._signals:
             by_turbine = np.full((len(self.turbines), len(self.time)), np.nan)
             for column, track in self._tracks.items():
-                rows = slice(None) if self._aligned else np.searchsorted(self.time, track.time)
-                by_turbine[column, rows] = track[name]
+                if name in track.signals:
+                    rows = slice(None) if self._aligned else np.searchsorted(self.time, track.time)
+                    by_turbine[column, rows] = track.signals[name]
             self._signals[name] = by_turbine.T  # a view: for a large farm, a copy costs more than the diagnosis
         return self._signals[name]

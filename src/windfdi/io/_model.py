@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import hashlib
-import json
 import os
 from dataclasses import dataclass, field
 
 from windfdi.core._errors import WindfdiError
 from windfdi.core._types import Tree
-from windfdi.io._archive import DAMAGE, encode, load_archive, save_archive
+from windfdi.io._archive import DAMAGE, load_archive, save_archive
+from windfdi.io._trees import freeze
 
 FORMAT_VERSION = 1
 _UNSAVED = "the model"
@@ -88,5 +88,5 @@ class Model:
 
     def _fingerprint(self) -> str:
         """Tells one model from another, for checkpoints."""
-        content, blob = encode(self._to_tree())
-        return hashlib.sha256(json.dumps(content).encode() + blob).hexdigest()[:16]
+        text, blob = freeze(self._to_tree())
+        return hashlib.sha256(text.encode() + blob).hexdigest()[:16]

@@ -18,8 +18,9 @@ from windfdi.core._errors import WindfdiError
 from windfdi.core._recording import Layout
 from windfdi.core._types import Tree
 from windfdi.core._wording import duration_text, list_text
-from windfdi.io._archive import DAMAGE, Frozen, freeze, load_archive, save_archive
+from windfdi.io._archive import DAMAGE, load_archive, save_archive
 from windfdi.io._model import Model
+from windfdi.io._trees import Frozen, freeze
 from windfdi.live._journal import Entry, Journal, sync_folder
 from windfdi.pipeline._resolve import MethodSpec, name_of, options_of, resolve
 from windfdi.pipeline._session import Session
@@ -56,6 +57,7 @@ class StateFile:
         if self.path.exists() and not self.path.is_file():
             raise WindfdiError(f"{path}: a state must be an ordinary file. Name one with --state.")
         self._writer = ThreadPoolExecutor(1)
+        self._frozen: Frozen | None = None  # the last checkpoint; the next begins only once that is written
         self._writing: tuple[str, int, Future[None]] | None = None  # its token, and its place in the journal
         self.journal = Journal(self._beside("journal"))
         self._removable = self.journal.path.stat().st_size == 0
@@ -175,7 +177,8 @@ class StateFile:
         if watch is None and self.saved.get("watch"):
             watch = self.saved["watch"] | {"early_rows": None}  # they are no longer all that the session has seen
         token = secrets.token_hex(8)
-        return token, freeze({"token": token, "job": self._job, **session, "watch": watch})
+        self._frozen = freeze({"token": token, "job": self._job, **session, "watch": watch}, self._frozen)
+        return token, self._frozen
 
     def _store(self, frozen: Frozen) -> None:
         self._keep_previous()

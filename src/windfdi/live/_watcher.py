@@ -53,7 +53,7 @@ class Watcher:
         self._publisher: Publisher | None = None
         self._unsent: list[Event] = []
         self._undelivered = False  # there are events that the journal does not yet call delivered
-        self._settled = False
+        self._settled = self._session_saved = False
         self._waited = self._batch_due = self._checkpoint_due = 0.0
         if state and state.saved:
             self._restore(state)
@@ -172,7 +172,10 @@ class Watcher:
             self._undelivered = False
         self._state.settle()
         size, began = self._state.journal.size, time.monotonic()
-        if not self._state.busy and (size > JOURNAL_BYTES or (size and began >= self._checkpoint_due)):
+        # The first checkpoint of a session is the slowest, so it comes at once, while the start holds all else up too.
+        first = self.monitor.session is not None and not self._session_saved
+        if not self._state.busy and (size > JOURNAL_BYTES or (size and (first or began >= self._checkpoint_due))):
+            self._session_saved = self.monitor.session is not None
             self._state.save_meanwhile(self.monitor.session, self._snapshot())
             now, (soonest, latest) = time.monotonic(), CHECKPOINT_PERIOD
             self._checkpoint_due = now + min(max((now - began) / CHECKPOINT_SHARE, soonest), latest)

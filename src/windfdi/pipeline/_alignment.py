@@ -32,6 +32,9 @@ class Aligner:
     def release(self, until: float = np.inf) -> Panel:
         ready = {}
         for turbine, track in list(self._waiting.items()):
+            if self._released < track.time[0] and track.time[-1] <= until:  # the usual case, and the quickest
+                ready[turbine] = self._waiting.pop(turbine)
+                continue
             first, last = np.searchsorted(track.time, (self._released, until), side="right")
             if last > first:
                 ready[turbine] = track.rows(first, last)
@@ -55,6 +58,6 @@ def stored_track(time: Array, signals: Mapping[str, Array]) -> Track:
     """A track from a checkpoint, or ValueError if those arrays make none."""
     track = Track(time, signals)
     uneven = track.time.ndim != 1 or any(values.shape != track.time.shape for values in track.signals.values())
-    if uneven or not np.isfinite(track.time).all() or (np.diff(track.time) <= 0).any():
+    if uneven or not len(track) or not np.isfinite(track.time).all() or (np.diff(track.time) <= 0).any():
         raise ValueError("the stored rows are not a track")
     return track

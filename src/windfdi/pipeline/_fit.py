@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from windfdi.core._errors import NotEnoughDataError, WindfdiError, suggest
 from windfdi.core._recording import Layout, Recording
 from windfdi.core._types import Tree
-from windfdi.io._archive import copy_tree
 from windfdi.io._model import Model, Part
+from windfdi.io._trees import copy_tree
 from windfdi.pipeline._outcome import Account, method_notes
 from windfdi.pipeline._plan import Plan, make_plan
 from windfdi.pipeline._resolve import MethodSpec, options_of

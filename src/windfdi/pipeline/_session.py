@@ -15,8 +15,9 @@ from windfdi.core._panel import Panel
 from windfdi.core._recording import Layout, Recording, Track
 from windfdi.core._types import Tree
 from windfdi.core._wording import list_text
-from windfdi.io._archive import check_alike, copy_tree, unusable
+from windfdi.io._archive import unusable
 from windfdi.io._model import Model
+from windfdi.io._trees import check_alike, copy_tree
 from windfdi.methods._base import Method
 from windfdi.methods._registry import BUILT_IN
 from windfdi.pipeline._alignment import Aligner

@@ -44,4 +44,4 @@ class ObserverBank(Method):
         self._watch.update(chunk)
 
     def finish(self) -> None:
-        self._watch.account()
+        self._watch.finish()

@@ -14,6 +14,7 @@ MOST_ROWS = 4096
 _FALL = 0.023  # of the frequency, that the test is tuned to; it reacts to half of that
 _SYSTEMATIC = 0.002  # how far a block's estimate may be off beyond its standard error, as a share
 _VAGUE = 0.03  # a block that says less than this is dropped
+_STRIDE = 0.6  # of the alarm level, that one block may add: no one block decides
 _UNSETTLED = 2  # the first blocks have no prior, and read high
 _BASELINE = 0.4  # of what one perfect block is worth: the healthy frequency is then known within 0.3 %
 
@@ -62,6 +63,11 @@ def is_known(shaft: Tree) -> bool:
     return bool(shaft["weight"] * (_SYSTEMATIC * shaft["frequency"]) ** 2 > _BASELINE)
 
 
+def may_decide(shaft: Tree, log: Log, level: float) -> bool:
+    """Whether the next block could raise an alarm, or change one."""
+    return bool(log.active(COMPONENT) or shaft["statistic"] + _STRIDE * level > level)
+
+
 def judge(shaft: Tree, log: Log, turbine: Turbine, estimate: tuple[float, float], now: float, level: float) -> None:
     """A CUSUM over blocks, against the mean of the healthy ones so far."""
     frequency, weight = estimate
@@ -76,7 +82,7 @@ def judge(shaft: Tree, log: Log, turbine: Turbine, estimate: tuple[float, float]
     fall, seen = _FALL * shaft["frequency"], shaft["frequency"] - frequency
     seen -= 1 / math.sqrt(shaft["weight"])  # the baseline's error is the same in every block, so it would add up
     gained = fall * (seen - fall / 2) / (1 / weight + 2 / shaft["weight"])
-    gained = min(max(gained, -0.6 * level), 0.6 * level)  # no one block decides
+    gained = min(max(gained, -_STRIDE * level), _STRIDE * level)
     if alarm := log.active(COMPONENT):
         if shaft["recovery"] == 0:
             shaft["recovered"] = now - BLOCK_SECONDS

@@ -1,6 +1,7 @@
 """The bank at work on one turbine: the kernel, and the slower reviews between its runs."""
 
 import math
+import zlib
 from operator import itemgetter
 from typing import Any
 
@@ -44,7 +45,10 @@ class Watch:
         self.shaft_obstacle = self._shaft_obstacle()
 
     def start(self) -> Tree:
-        return start_state(self.turbine, self.columns, self.step, self.method.false_alarms, self.method.learned)
+        state = start_state(self.turbine, self.columns, self.step, self.method.false_alarms, self.method.learned)
+        self.block = len(state["block"])
+        self.turn = zlib.crc32(repr(self.method.layout.turbines).encode()) % self.block  # rows into a block
+        return state
 
     def _shaft_obstacle(self) -> str:
         if not (self.columns.has_implied_speed and self.columns.has(TORQUE_REF)):
@@ -58,6 +62,12 @@ class Watch:
     def update(self, chunk: Track) -> None:
         for piece in chunk._pieces():
             self._update(piece)
+        if "postponed" in self.method.state and self.method.state["clock"]["rows"][0] % self.block >= self.turn:
+            self._review_shaft()
+
+    def finish(self) -> None:
+        self._review_shaft()
+        self._account()
 
     def _update(self, chunk: Track) -> None:
         state, time = self.method.state, chunk.time
@@ -84,25 +94,37 @@ class Watch:
     def _review(self, now: float) -> None:
         """Reviews come at the end of each block, and before the first at rows that double."""
         state = self.method.state
-        rows, block = int(state["clock"]["rows"][0]), len(state["block"])
+        rows, block = int(state["clock"]["rows"][0]), self.block
         state["clock"]["next_review"] = min(2 * rows, block * (rows // block + 1))
         if state["drive"]["calibrating"][0]:
             calibrate(state, self.turbine, self.unknown, self.known.get("tolerances"))
         if self.pitch_may_misfit:
             review_pitch(state, self.turbine, self.columns, self.step)
         if rows % block == 0 and not self.shaft_obstacle:
-            self._review_shaft(now)
-        if rows <= 4 * block or rows % (16 * block) == 0:
-            self.account()
+            self._close_block(now)
 
-    def _review_shaft(self, now: float) -> None:
-        method, state = self.method, self.method.state
+    def _close_block(self, now: float) -> None:
+        """A live farm's blocks all end together, and their reviews would hold up every event.
+
+        So a review that cannot raise or end an alarm waits for this turbine's turn, which changes no result.
+        """
+        state = self.method.state
+        self._review_shaft()
         if "gear_ratio" in state["oddities"] and not self.known:
             return
         ratio = float(state["speeds"]["scale"][0])
         ratio = ratio if math.isfinite(ratio) else self.turbine.gear_ratio
-        near = state["shaft"]["frequency"] or self.shaft_near
-        estimate = _shaft.measure(state["block"], self.step, near, ratio, state["shaft"]["memory"])
+        state["postponed"] = {"block": state["block"].copy(), "gear_ratio": ratio, "time": now}
+        if _shaft.may_decide(state["shaft"], self.method.log, self.shaft_level):
+            self._review_shaft()
+
+    def _review_shaft(self) -> None:
+        method, state = self.method, self.method.state
+        if (closed := state.pop("postponed", None)) is None:
+            return
+        block = closed["block"].reshape(state["block"].shape)  # a damaged checkpoint must not reach the kernels
+        near, now = state["shaft"]["frequency"] or self.shaft_near, closed["time"]
+        estimate = _shaft.measure(block, self.step, near, closed["gear_ratio"], state["shaft"]["memory"])
         if estimate[1] > 0:
             _shaft.judge(state["shaft"], method.log, self.turbine, estimate, now, self.shaft_level)
             method.trace(_shaft.COMPONENT, np.array([now]), [state["shaft"]["statistic"]], threshold=self.shaft_level)
@@ -111,8 +133,8 @@ class Watch:
                 alarm.signals = self.columns.named(GENERATOR + 1, GENERATOR, PITCH_REF, POWER, ROTOR)
                 alarm.traces = [_shaft.COMPONENT, "shaft frequency"]
 
-    def account(self) -> None:
-        """Bring the notes, and the lists of what was checked, up to date."""
+    def _account(self) -> None:
+        """Write the notes, and the lists of what was checked."""
         state, log = self.method.state, self.method.log
         account(log, state, self.columns, self.step)
         unknown_mode = "needs its torsional mode: a minute or so under load, and `windfdi fit` if it is not nominal"
