@@ -56,12 +56,13 @@ def watch(
     from windfdi.live._checkpoint import StateFile
     from windfdi.live._monitor import Task
     from windfdi.live._watcher import Watcher
+    from windfdi.pipeline._plan import check_settings
 
     source, target = _addresses(mqtt, publish, ca_file)
     check_outputs([state], [model, reading.map])
     learned, methods = Model.load(model) if model else None, options.chosen_methods(method, option)
     task = Task(source.topic if source else "standard input", learned, methods, false_alarms, reading)
-    task.check()
+    check_settings(methods, false_alarms)  # now, and not when the first rows come
     with ExitStack() as stack:
         saved = stack.enter_context(StateFile(state, learned, methods, false_alarms)) if state else None
         watcher = Watcher(task, _print_event, _note, saved, silence)

@@ -1,14 +1,12 @@
 """Messages in, events out. No clock and no files, so the same batches always give the same events."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from windfdi.core._errors import WindfdiError
 from windfdi.core._recording import Layout, Recording, Track, join_tracks
 from windfdi.core._types import Tree
 from windfdi.core._wording import count_text
-from windfdi.io._limits import MAX_LINE_BYTES
+from windfdi.io._limits import MAX_LINE_BYTES, MAX_TURBINES
 from windfdi.io._model import Model
 from windfdi.io._options import ReadOptions
 from windfdi.io._rows import RowParser, Rows
@@ -16,7 +14,7 @@ from windfdi.live._events import Event, Herald
 from windfdi.live._feed import MAX_MESSAGE_BYTES, Message, split_lines
 from windfdi.live._order import Sorter, layout_of
 from windfdi.pipeline._alignment import stored_track
-from windfdi.pipeline._resolve import MethodSpec, resolve
+from windfdi.pipeline._resolve import MethodSpec
 from windfdi.pipeline._session import Session
 
 # The first rows are kept, and diagnosed again if another turbine or signal then shows up. So the order in which a
@@ -33,13 +31,6 @@ class Task:
     methods: Sequence[MethodSpec] | None = None
     false_alarms: float | None = None
     options: ReadOptions = field(default_factory=ReadOptions)
-
-    def check(self) -> None:
-        """Refuse a mistyped setting now, and not when the first rows come."""
-        for method in self.methods or ():
-            resolve(method)
-        if self.false_alarms is not None and not 0 < self.false_alarms < math.inf:
-            raise WindfdiError(f"The false-alarm budget must be above zero, not {self.false_alarms}.")
 
 
 class Monitor:
@@ -85,6 +76,8 @@ class Monitor:
         """A sentence on the rows that were skipped, or ''."""
         counts = {"malformed": self.parser.malformed, **self.sorter.skipped}
         skipped = [count_text(count, f"{why} row") for why, count in counts.items() if count]
+        if self.sorter.surplus:
+            skipped.append(f"{count_text(self.sorter.surplus, 'row')} of turbines past the limit of {MAX_TURBINES:,}")
         if self._oversized:
             limits = f"{MAX_LINE_BYTES >> 20} MiB a line and {MAX_MESSAGE_BYTES >> 20} MiB a message"
             skipped.append(f"{self._oversized:,} too long (the limits are {limits})")

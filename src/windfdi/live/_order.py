@@ -17,6 +17,7 @@ from windfdi.io._rows import Rows
 LEAP_STEPS = 20
 MOST_HELD = 100_000  # rows kept while no turbine has shown its rate
 TURBINE, TIME, SIGNALS = 0, 1, 2  # where things lie in a block, whose columns are the data's rows
+_ODD, _SURPLUS = -1, -2  # for a row without a name among rows with names, or the reverse; for one turbine too many
 
 
 class Sorter:
@@ -25,6 +26,7 @@ class Sorter:
     def __init__(self) -> None:
         self.rows = 0
         self.skipped = {"late": 0, "repeated": 0, "stray": 0}
+        self.surplus = 0  # rows of turbines past the limit
         self.signals: dict[str, int] = {}  # each one's place among the signals of a block
         self._turbines: dict[str | None, int] = {}
         self._latest = np.full(MAX_TURBINES, -np.inf)
@@ -67,6 +69,7 @@ class Sorter:
         return {
             "rows": self.rows,
             "skipped": self.skipped,
+            "surplus": self.surplus,
             "signals": list(self.signals),
             "turbines": list(self._turbines),
             "held": self._held,
@@ -76,6 +79,7 @@ class Sorter:
 
     def restore(self, saved: Tree) -> None:
         self.rows, self.skipped = int(saved["rows"]), {why: int(saved["skipped"][why]) for why in self.skipped}
+        self.surplus = int(saved.get("surplus", 0))
         self.signals = {name: place for place, name in enumerate(dict.fromkeys(map(str, saved["signals"])))}
         names = dict.fromkeys(None if turbine is None else str(turbine) for turbine in saved["turbines"])
         self._turbines = {name: code for code, name in enumerate(names)}
@@ -93,7 +97,7 @@ class Sorter:
                 self.signals[name] = len(self.signals)
                 self._units |= {name: rows.units[name]} if name in rows.units else {}
         block = np.full((SIGNALS + len(self.signals), len(rows.time)), np.nan)
-        codes = np.full(len(rows.turbines), -1)
+        codes = np.full(len(rows.turbines), _ODD)
         for index in np.unique(rows.turbine).tolist():
             codes[index] = self._code(rows.turbines[index])
         block[TURBINE], block[TIME] = codes[rows.turbine], rows.time
@@ -101,15 +105,18 @@ class Sorter:
             if name in self.signals:
                 block[SIGNALS + self.signals[name]] = values
         usable = (block[TURBINE] >= 0) & np.isfinite(block[TIME]) & (rows.timestamped == self._timestamped)
-        self.skipped["stray"] += len(usable) - int(usable.sum())
+        surplus = int((block[TURBINE] == _SURPLUS).sum())
+        self.surplus += surplus
+        self.skipped["stray"] += len(usable) - int(usable.sum()) - surplus
         return block.compress(usable, axis=1)
 
     def _code(self, turbine: str | None) -> int:
-        """The turbine's number, or -1 for one too many, or for a row without a name among rows with names."""
+        """The turbine's number, or a negative one where its rows cannot be used."""
         if turbine not in self._turbines:
-            mixed = bool(self._turbines) and (turbine is None) != (None in self._turbines)
-            if mixed or len(self._turbines) >= MAX_TURBINES:
-                return -1
+            if self._turbines and (turbine is None) != (None in self._turbines):
+                return _ODD
+            if len(self._turbines) >= MAX_TURBINES:
+                return _SURPLUS
             self._turbines[turbine] = len(self._turbines)
         return self._turbines[turbine]
 

@@ -8,6 +8,7 @@ from windfdi.core._errors import WindfdiError
 from windfdi.core._recording import Source
 from windfdi.io._model import Model
 from windfdi.pipeline._outcome import Outcome
+from windfdi.pipeline._plan import check_settings
 from windfdi.pipeline._resolve import MethodSpec
 from windfdi.pipeline._run import run_session
 from windfdi.pipeline._session import Session
@@ -27,6 +28,7 @@ class Job:
     def session(self, **settings: Any) -> Session:
         if self.resume:
             return self.resume(**settings)
+        check_settings(self.methods, self.false_alarms)  # these are not the file's fault
         try:
             return Session(self.source.layout, self.model, self.methods, false_alarms=self.false_alarms, **settings)
         except WindfdiError as error:

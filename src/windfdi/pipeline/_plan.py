@@ -55,14 +55,24 @@ class Plan:
         if self.model is None:
             return []
         notes = []
-        if new := [t or "the turbine" for t in turbines if self._known_as(t) not in self.model.turbines]:
+        if new := [t or "one without a name" for t in turbines if self._known_as(t) not in self.model.turbines]:
             known = list_text([turbine or "one without a name" for turbine in self.model.turbines])
+            if len(new) == len(turbines):
+                return [f"The model was not used: the turbines that it knows are {known}, not {list_text(new)}."]
             notes.append(f"Not in the model, so checked without one: {list_text(new)}. The model knows {known}.")
         if missing := [signal for signal in self.model.signals if signal not in self.layout.signals]:
             notes.append(f"In the model but not in the data, so not checked: {list_text(missing)}.")
         if added := [signal for signal in self.layout.signals if signal not in self.model.signals]:
             notes.append(f"In the data but not in the model: {list_text(added)}. Run `windfdi fit` to learn them.")
         return notes
+
+
+def check_settings(methods: Sequence[MethodSpec] | None, false_alarms: float | None) -> None:
+    """Refuse what would be wrong whatever the data."""
+    for spec in methods or ():
+        resolve(spec)
+    if false_alarms is not None and not 0 < false_alarms < float("inf"):
+        raise WindfdiError(f"The false-alarm budget must be above zero, not {false_alarms}.")
 
 
 def make_plan(
@@ -74,8 +84,7 @@ def make_plan(
     seed: int = 0,
 ) -> Plan:
     """Choose the methods: those named, else those that the model was asked for, else the defaults that suit."""
-    if false_alarms is not None and not 0 < false_alarms < float("inf"):
-        raise WindfdiError(f"The false-alarm budget must be above zero, not {false_alarms}.")
+    check_settings(methods, false_alarms)
     running, left_out = {}, {}
     specs = methods or _implied_methods(model)
     for spec in specs:

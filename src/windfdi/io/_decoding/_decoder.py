@@ -9,7 +9,6 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from windfdi.core._errors import WindfdiError
 from windfdi.core._signals import parse_signal
 from windfdi.core._types import Array
 from windfdi.io._columns._column import Column, conversion
@@ -175,7 +174,6 @@ class Decoder:
         if not owners:
             settle_units(signals, values, first)
             known = {name: code for code, name in enumerate(dict.fromkeys(names or [None]))}
-            check_turbines(report.name, len(known))
             codes = np.array([known[name] for name in names], np.intp) if names else np.zeros(len(time), np.intp)
             yield Part(time, codes, tuple(known), signals, [values[column.position] for column in signals])
         for owner in owners:
@@ -223,11 +221,3 @@ def _named_rows(names: list[str | None], keep: NDArray[np.bool_], block: Block, 
     if len(rows := np.flatnonzero(keep & ~named)):
         report.rows_without("turbine", [block.rows[row] for row in rows.tolist()])
     return named
-
-
-def check_turbines(name: str, count: int) -> None:
-    if count > MAX_TURBINES:
-        raise WindfdiError(
-            f"{name}: it names over {MAX_TURBINES:,} turbines, which is the limit. "
-            "If the wrong column was taken as the turbine, name the right one in a --map."
-        )

@@ -10,9 +10,10 @@ from windfdi.core._recording import STEP_ROWS, Track, usual_step
 from windfdi.core._types import Array
 from windfdi.io._columns._column import converted
 from windfdi.io._columns._doubts import doubts
-from windfdi.io._decoding._decoder import Decoder, Part, check_turbines
+from windfdi.io._decoding._decoder import Decoder, Part
 from windfdi.io._decoding._plan import no_signal
 from windfdi.io._joining._spool import Piece, Spool
+from windfdi.io._limits import MAX_TURBINES
 from windfdi.io._table import RawTable
 
 
@@ -44,6 +45,7 @@ class Parsed:
         self.pieces = dict.fromkeys(turbines, self.pieces[None])
 
     def add(self, part: Part) -> None:
+        _check_turbines(self.table.name, len({*self.pieces, *part.turbines}))
         order = np.argsort(part.turbine, kind="stable") if len(part.turbines) > 1 else None
         groups = [None] if order is None else np.split(order, np.cumsum(np.bincount(part.turbine))[:-1])
         for turbine, rows in zip(part.turbines, groups, strict=True):
@@ -59,7 +61,6 @@ class Parsed:
             pieces.append(self.spool.add(part.columns, time, values))
             self.start, self.end = min(self.start, float(time[0])), max(self.end, float(time[-1]))
             self.first_times[turbine] = np.union1d(self.first_times.get(turbine, ()), time[: 8 * STEP_ROWS])[:STEP_ROWS]
-        check_turbines(self.table.name, len(self.first_times))
 
     def some_rows(self, turbine: str | None, start: float, stop: float) -> Track:
         """One piece's rows between two times, to compare with another file's."""
@@ -120,3 +121,11 @@ def disagree(one: Parsed, other: Parsed) -> bool:
             shares.append(np.mean(~np.isclose(a[both], b[both], rtol=2e-3, atol=0.006)))
     # Consecutive exports often share one stamp, whose interval was not yet complete in the earlier one.
     return len(left) > 2 and max(shares, default=0) > 0.5
+
+
+def _check_turbines(name: str, count: int) -> None:
+    if count > MAX_TURBINES:
+        raise WindfdiError(
+            f"{name}: it names over {MAX_TURBINES:,} turbines, which is the limit. "
+            "If the wrong column was taken as the turbine, name the right one in a --map."
+        )
