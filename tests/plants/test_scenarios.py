@@ -246,6 +246,8 @@ def test_measured_wind(tmp_path, content):
     [
         ("0,8\n1,calm\n", "line 2"),
         ("", "two rows or more"),
+        ('0,8\n600,9\n"1,200",9\n', "line 3: the time 1,200 follows 600"),
+        ("0;8\n600;9\n1.200;9\n", "thousands separator"),
         ("0,8\n4,9\n", "covers 4 s"),
         ("time,wind\n0,8,5\n10,9,5\n", "decimal marks"),
         ("time,wind_direction\n0,30\n10,31\n", "Call it wind_speed"),

@@ -21,7 +21,8 @@ _SPEED_UNITS = {r"km\W?h|kph": 1 / 3.6, r"mph": 0.44704, r"knots?|\bk[nt]s?\b": 
 _TIME_UNITS = {"ms": 1e-3, "min|minutes": 60.0, "h|hours": 3600.0}
 _VALUE = re.compile(r"[-+.]?\d[\d\s.,:/TZeE+-]*$")
 _NUMBER = re.compile(r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?$")
-_GAPS = {"", "-", "na", "n/a", "#n/a", "#nv", "null"}
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_GAP = re.compile(r"-?|n/?a|null|#.*", re.IGNORECASE)  # a spreadsheet's errors begin with #
 _FILL_VALUES = (-9999, -999, -99, 999, 9999)
 
 Row = tuple[int, list[str]]
@@ -39,6 +40,7 @@ def read_wind(path: Path) -> tuple[Array, Array]:
     time_columns, speed_column = _columns(header, path)
     points = np.array([_point(row, time_columns, speed_column, len(header), path) for row in rows[start:]])
     known = points.reshape(-1, 2)
+    _check_thousands(rows[start:], time_columns[0], known[:, 0], path)
     known = known[np.isfinite(known).all(axis=1) & ~np.isin(known[:, 1], _FILL_VALUES)]
     times, first = np.unique(known[:, 0], return_index=True)
     speeds = known[first, 1] * _factor(header[speed_column] if header else "", _SPEED_UNITS)
@@ -60,12 +62,22 @@ def _point(row: Row, time_columns: list[int], speed_column: int, named: int, pat
             " between the cells; else name every column."
         )
     try:
-        speed = "nan" if cells[speed_column].lower() in _GAPS else cells[speed_column].replace(",", ".")
+        speed = "nan" if _GAP.fullmatch(cells[speed_column]) else cells[speed_column].replace(",", ".")
         return _seconds(" ".join(cells[column] for column in time_columns)), float(speed)
     except (ValueError, IndexError) as error:
         raise WindfdiError(
             f"{path}, line {number}: a wind file needs a time (seconds or ISO 8601) and a speed (m/s) in each row."
         ) from error
+
+
+def _check_thousands(rows: list[Row], column: int, times: Array, path: Path) -> None:
+    """After 600, the time 1,200 would be read as 1.2 s and sorted to the front."""
+    for (number, cells), before, time in zip(rows[1:], times, times[1:], strict=False):
+        if 10 * time < before < 1000 * time and _THOUSANDS.fullmatch(cells[column]):
+            raise WindfdiError(
+                f"{path}, line {number}: the time {cells[column]} follows {before:g}. Write times without a "
+                "thousands separator."
+            )
 
 
 def _time_unit(name: str, first: float, path: Path) -> float:
