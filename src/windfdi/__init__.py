@@ -37,7 +37,7 @@ __all__ = [
     "simulate",
 ]
 
-__getattr__ = _lazy_exports(
+__getattr__, __dir__ = _lazy_exports(
     __name__,
     {
         "Diagnosis": "._api._diagnosis",
@@ -58,8 +58,5 @@ __getattr__ = _lazy_exports(
         "reproduce": "._api._studies",
         "simulate": "._api._studies",
     },
+    subpackages=("decisions", "optimise", "residuals"),
 )
-
-
-def __dir__() -> list[str]:
-    return __all__

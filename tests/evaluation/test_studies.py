@@ -11,6 +11,7 @@ import pytest
 from toys import farm
 
 from windfdi.evaluation._journal import Journal
+from windfdi.evaluation._standings import _percent_text
 from windfdi.evaluation._workers import Workers
 from windfdi.io._write import write_recording
 
@@ -120,3 +121,8 @@ def test_acting_on_findings_is_shown_beside_not_acting(command, study):
     rows = json.loads(command("evaluate", study[1], "--accommodate", "--no-shuffle", "--runs", 1, "--json").out)["rows"]
     error = next(row for row in rows if row["figure"] == "fault 1: RMS power error")
     assert error["with"] < error["without"] / 2 and error["change_percent"] < -50
+
+
+def test_a_rate_with_a_miss_never_reads_as_100():
+    shares = (1, 0.99998, 0.9996, 0.999, 0.9876, 0)
+    assert [_percent_text(share) for share in shares] == ["100", "99.998", "99.96", "99.9", "98.8", "0"]

@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 import zipfile
 from datetime import UTC, datetime
 
@@ -10,7 +12,7 @@ from toys import Level, OddOneOut, farm, levels
 
 import windfdi
 from windfdi import Model, Recording, Track, WindfdiError
-from windfdi.io._archive import copy_tree
+from windfdi.io._trees import copy_tree
 
 
 def test_every_public_name_loads():
@@ -103,3 +105,14 @@ def test_record_arrays_come_back_with_their_padding():
     records["ring"] = np.arange(24).reshape(2, 3, 4)
     back = copy_tree({"records": records})["records"]
     assert back.dtype == records.dtype and np.array_equal(back, records) and back.flags.writeable
+
+
+def test_the_public_subpackages_need_no_import_of_their_own():
+    code = "import windfdi; print(windfdi.optimise.minimise.__name__, dir(windfdi.decisions))"
+    shown = subprocess.check_output([sys.executable, "-c", code], text=True)
+    assert shown == "minimise ['AdaptiveThreshold', 'ConstantThreshold', 'Decision', 'GlrTest']\n"
+
+
+def test_a_mistyped_setting_is_not_blamed_on_the_data():
+    with pytest.raises(windfdi.WindfdiError, match=r"^There is no method named 'flet'. Did you mean 'fleet'"):
+        windfdi.diagnose(farm(), methods="flet")

@@ -1,5 +1,6 @@
 """A study's trials, summed up as rates, delays and their intervals."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -159,10 +160,16 @@ def _rank(summary: dict[str, Any]) -> tuple[float, ...]:
 def _cells(figures: dict[str, Any], *keys: str) -> list[str]:
     cells = []
     for key in keys:
-        scale = 100 if key.endswith(("_rate", "_error")) else 1
-        value, low, high = ("?" if number is None else number_text(number * scale) for number in figures[key])
+        text = _percent_text if key.endswith(("_rate", "_error")) else number_text
+        value, low, high = ("?" if number is None else text(number) for number in figures[key])
         cells.append("–" if value == "?" else value if low == high else f"{value} [{low}, {high}]")
     return cells
+
+
+def _percent_text(share: float) -> str:
+    """One miss in ten thousand must not read as 100."""
+    missed = round(100 - 100 * share, 9)
+    return f"{100 * share:.{-math.floor(math.log10(missed))}f}" if 0 < missed < 0.1 else number_text(100 * share)
 
 
 def _plain(node: Any) -> Any:

@@ -116,9 +116,7 @@ def _case(group: list[Claim], layout: Layout, recording: str) -> Case:
     )
     alarm = lead.alarm
     end = max(_end(c.alarm) for c in naming if (c.alarm.kind in _DEAD) == (alarm.kind in _DEAD))
-    severity, action = advise(alarm.component, alarm.kind)
-    if alarm.alternatives:
-        action = f"The data cannot tell this from a fault of {' or '.join(alarm.alternatives)}: check each. {action}"
+    severity, action = advise(alarm.component, alarm.kind, alarm.alternatives)
     magnitude = _finite(alarm.magnitude)
     finding = Finding(
         turbine=alarm.turbine,

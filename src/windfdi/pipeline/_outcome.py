@@ -63,7 +63,7 @@ class Outcome:
             components = account.log.checked | dict.fromkeys(alarm.component for alarm in account.log.alarms)
             if components:
                 checked.setdefault(account.method, {}).update(components)
-        return {method: list(components) for method, components in checked.items()}
+        return {method: sorted(components) for method, components in checked.items()}
 
     @property
     def not_checked(self) -> list[str]:

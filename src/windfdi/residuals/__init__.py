@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 __all__ = ["FilterDesign", "Uncertainty", "design_filter", "fault_sensitivity"]
 
-__getattr__ = lazy_exports(
+__getattr__, __dir__ = lazy_exports(
     __name__,
     {
         "FilterDesign": "._reference._design",
