@@ -229,3 +229,11 @@ def test_the_contract(fitted):
     )
     assert len(diagnose(run.recording).findings) == 3
     windfdi.check_method(ObserverBank(), run.recording, healthy().between(0, 100) if fitted else None)
+
+
+@pytest.mark.parametrize(("rows", "expected"), [(9, []), (14, ["rotor_speed_b"])])
+def test_a_burst_on_a_rotor_sensor_must_last(rows, expected):
+    speed = healthy().track["rotor_speed_b"].copy()
+    speed[20_000 : 20_000 + rows] = speed[19_900:20_000].mean() + 0.39  # 2.5 deviations
+    found = named(diagnose(changed(healthy(), rotor_speed_b=speed + np.arange(len(speed)) % 2 * 1e-3)))
+    assert [component for component, _ in found] == expected

@@ -31,6 +31,8 @@ from windfdi.methods._observer_bank._verdicts import (
 from windfdi.residuals._noise_level import NOISE_LEVEL, variance_of
 from windfdi.residuals._trim import TRIM
 
+PATIENT_STEP = 0.02  # s; in a slower log, a dozen rows are too long to wait
+
 DRIVE = record(
     has_torque=int,
     has_command=int,
@@ -67,9 +69,9 @@ DRIVE = record(
 
 @step
 def _rotor_alarms(speed: Record, clock: Record) -> bool:
-    """Most false alarms are brief bursts of noise. A dozen rows' more evidence spares fifteen in sixteen of them."""
-    if speed.bank.statistic <= clock.rotor_level:
-        return False
+    """Most false alarms are brief bursts of noise. Up to a dozen rows' more evidence spares fifteen in sixteen."""
+    if speed.bank.statistic <= clock.rotor_level or clock.step > PATIENT_STEP:
+        return bool(speed.bank.statistic > clock.rotor_level)
     mean, _ = likeliest_shift(speed.bank, speed.slack)
     return bool(speed.bank.statistic > clock.rotor_level + 6.0 * min(mean * mean, 1.0))
 

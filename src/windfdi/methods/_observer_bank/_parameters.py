@@ -19,7 +19,7 @@ from windfdi.methods._observer_bank._columns import (
     TORQUE_REF,
     Columns,
 )
-from windfdi.methods._observer_bank._drive import DRIVE
+from windfdi.methods._observer_bank._drive import DRIVE, PATIENT_STEP
 from windfdi.methods._observer_bank._shaft import BLOCK_SECONDS, MOST_ROWS, start_shaft
 from windfdi.methods._observer_bank._speeds import IMPLIED, SPEED, SPEEDS
 from windfdi.methods._observer_bank._verdicts import CLOCK, VERDICT
@@ -108,7 +108,7 @@ def start_state(turbine: Turbine, columns: Columns, step: float, false_alarms: f
     clock, per_row = editable(state["clock"])[0], min(false_alarms * step / YEAR, 1e-4)
     clock.time, clock.step, clock.next_review = -math.inf, step, FIRST_REVIEW
     clock.level = shift_level(per_row * _OTHER_SHARE)
-    clock.rotor_level = shift_level(per_row * _ROTOR_SHARE * _ROTOR_CREDIT)
+    clock.rotor_level = shift_level(per_row * _ROTOR_SHARE * (_ROTOR_CREDIT if step <= PATIENT_STEP else 1.0))
     clock.patience = max(5.0, 20 * step)
     verdicts = state["verdicts"]
     verdicts["rival"], verdicts["prediction"], verdicts["detected"] = NOBODY, np.nan, -np.inf
