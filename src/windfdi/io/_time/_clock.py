@@ -11,6 +11,7 @@ from windfdi.io._numbers import parse_numbers
 from windfdi.io._options import fixed_offset
 from windfdi.io._table import Block, Report
 from windfdi.io._text import as_text
+from windfdi.io._time._local import Mask, Passage, after_the_turn, placings, runs
 from windfdi.io._time._stamps import DAY, looked_up, parse_elapsed, parse_stamps, stamp_text, time_of_day_text
 from windfdi.io._time._zones import cell_offset
 
@@ -23,7 +24,7 @@ Turbines = Sequence[str | None] | None  # each row's turbine, if the table names
 class Clock:
     """How to read the time, and what that needs to remember from one block to the next."""
 
-    kind: str  # number, stamp, elapsed (hours:minutes, with or without a day's number) or rows
+    kind: str  # number, stamp, elapsed (hours:minutes, perhaps after a year and a day's number) or rows
     columns: list[int]
     timestamped: bool
     description: str
@@ -70,7 +71,9 @@ class Clock:
         if self.kind == "rows":
             return np.zeros(len(block)), None
         if self.kind == "elapsed":
-            wall = _elapsed(cells[-1]) + (parse_numbers(cells[0], decimal)[0] * DAY if len(cells) > 1 else 0)
+            wall = _elapsed(cells[-1]) + (parse_numbers(cells[-2], decimal)[0] * DAY if len(cells) > 1 else 0)
+            if self.timestamped:
+                wall, offsets = wall + _eve_of_year(cells[0]), np.full(len(wall), np.nan)
         elif self.kind == "number":
             numbers = parse_numbers(cells[0], decimal)[0]
             wall = numbers * self.scale if self.scale >= 1 else numbers / round(1 / self.scale)
@@ -102,23 +105,34 @@ class Clock:
         self.naive |= self.zone is None
         if fixed is not None:
             return wall - np.where(local, fixed, offsets)
-        first, second = (_localised(wall, str(self.zone), which) for which in ("earliest", "latest"))
+        first, second, at_end = placings(wall, str(self.zone))
         if len(skipped := np.flatnonzero(local & np.isnan(first))):
             what = f"Rows left out because clocks in {self.zone} skip their hour (is --timezone right?)"
             report.tally(what, len(skipped), block.rows[skipped[0]])
-        twice = np.flatnonzero(local & (second > first))
-        if len(twice):
+        twice = local & (second > first)
+        if (twice & ~at_end).any():
             report.note(f"The hour that clocks in {self.zone} repeat in autumn was told apart by the order of rows.")
-        sign = -1 if self.newest_first else 1
-        for row in twice.tolist():
-            key = f"furthest {turbines[row] if turbines else ''}"
-            (furthest,) = self.memory.get(key, [-np.inf])
-            again = 0 <= furthest - sign * wall[row] < DAY
-            if not again:
-                self.memory[key] = [float(sign * wall[row])]
-            if again != self.newest_first:
-                first[row] = second[row]
+        if twice.any() or self.memory:
+            first = np.where(self._in_winter_time(wall, twice, at_end, turbines, block), second, first)
         return np.where(local, first, wall - offsets)
+
+    def _in_winter_time(self, wall: Array, twice: Mask, at_end: Mask, turbines: Turbines, block: Block) -> Mask:
+        winter = np.zeros(len(wall), bool)
+        prints = np.zeros(len(wall))
+        if twice.any():
+            doubtful = {str(n): cells.gather(np.flatnonzero(twice)) for n, cells in enumerate(block.columns)}
+            prints[twice] = pl.DataFrame(doubtful).hash_rows().to_numpy() % 2**52
+        for turbine, positions in _rows_by_turbine(wall, turbines):
+            own = np.array(positions)
+            times = np.concatenate([[-np.inf], -wall[own] if self.newest_first else wall[own], [np.inf]])
+            carried = self.memory.pop(f"turn {turbine}", [])
+            for run in runs(wall[own], twice[own]):
+                rows = own[run]
+                passage = Passage(times[run + 1], prints[rows], at_end[rows], times[run[0]], times[run[-1] + 2])
+                winter[rows] = after_the_turn(passage, carried, self.newest_first) != self.newest_first
+            if twice[own[-1]]:
+                self.memory[f"turn {turbine}"] = carried
+        return winter
 
     def _unfold_half_days(self, wall: Array, turbines: Turbines) -> Array:
         """Within a day, the afternoon begins where the time jumps back."""
@@ -159,10 +173,9 @@ def _rows_by_turbine(time: Array, turbines: Turbines) -> list[tuple[str | None, 
     return list(rows.items())
 
 
-def _localised(wall: Array, zone: str, ambiguous: str) -> Array:
-    stamps = pl.Series(np.round(wall * 1e6), nan_to_null=True).cast(pl.Int64).cast(pl.Datetime("us"))
-    placed = stamps.dt.replace_time_zone(zone, ambiguous=pl.Series([ambiguous]), non_existent="null")
-    return placed.to_physical().to_numpy() / 1e6
+def _eve_of_year(cells: pl.Series) -> Array:
+    """The start of each year's day 0."""
+    return parse_stamps(as_text(cells).str.strip_chars() + "-01-01", "ymd")[0] - DAY
 
 
 def _elapsed(cells: pl.Series) -> Array:
