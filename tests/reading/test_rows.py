@@ -9,6 +9,7 @@ from reading.samples import START, assert_is, farm
 
 from windfdi.core._errors import WindfdiError
 from windfdi.core._recording import Recording, Track
+from windfdi.io._read import read
 from windfdi.io._rows import RowParser
 
 
@@ -71,6 +72,18 @@ def test_a_line_can_be_told_its_turbine():
     assert_is(recording_of(RowParser().feed(lines, FRAME["turbine"].to_list())), FRAME)
 
 
+def test_each_turbine_may_send_its_own_header():
+    own = FRAME.partition_by("turbine", include_key=False)
+    feeds = [own[0].write_csv(), own[1].select(own[1].columns[::-1]).write_csv(separator=";")]
+    parser, batches = RowParser(), []
+    for lines in zip(*(feed.encode().splitlines() for feed in feeds), strict=True):
+        batches += parser.feed(lines, ["T01", "T02"])
+        state, parser = json.loads(json.dumps(parser.snapshot())), RowParser()
+        parser.restore(state)
+    assert_is(recording_of(batches), FRAME)
+    assert not parser.feed([b"1;2;3"], ["T02"]) and parser.malformed == 1
+
+
 def test_a_unit_is_proven_after_a_long_calm():
     calm = farm(rows=200, start=START - 200 * 600).with_columns(wind_speed=2.0, power=0.0, rotor_speed=0.0)
     lines = pl.concat([calm, farm(rows=100)]).with_columns(pl.col("power") * 1e3).write_csv().encode().splitlines()
@@ -78,6 +91,19 @@ def test_a_unit_is_proven_after_a_long_calm():
     batches = [rows for line in lines for rows in parser.feed([line])]
     np.testing.assert_allclose(batches[-1].signals["power"], farm(rows=100)["power"][-1] * 1e3)
     np.testing.assert_allclose(batches[-1].signals["rotor_speed"], farm(rows=100)["rotor_speed"][-1] * np.pi / 30)
+
+
+@pytest.mark.parametrize("factor", [1, 3.6])
+def test_a_rare_unit_that_shows_too_late_is_told(factor):
+    wind = np.concatenate([np.full(20, 8.0), np.tile(np.arange(2, 16, 0.1), 2)])
+    power = np.where(wind < 3, 0, np.minimum(1.3 * wind**3, 2050))
+    frame = pl.DataFrame({"time": START + 600 * np.arange(len(wind)), "Wind": wind * factor, "Power (kW)": power})
+    parser = RowParser()
+    for line in frame.write_csv().encode().splitlines():
+        parser.feed([line])
+    np.testing.assert_allclose(read(frame).track["wind_speed"], wind)
+    assert any("'Wind' now show that they are in km/h" in note for note in parser.notes) == (factor != 1)
+    assert len(parser.notes) == (factor != 1)
 
 
 def test_a_feed_without_times_is_refused():

@@ -1,6 +1,5 @@
 """CSV lines or JSON Lines that arrive a few at a time, read by the same rules as a file."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import asdict
 from typing import NamedTuple
@@ -11,13 +10,15 @@ from numpy.typing import NDArray
 from windfdi.core._errors import WindfdiError
 from windfdi.core._types import Array, Tree
 from windfdi.io._columns._column import Column, converted, unusual_units
+from windfdi.io._columns._hindsight import Hindsight
 from windfdi.io._columns._infer import infer_units, is_open
 from windfdi.io._decoding._decoder import Decoder, Part
 from windfdi.io._decoding._notes import reading_notes
 from windfdi.io._decoding._plan import plan
-from windfdi.io._formats._delimited import Dialect, delimited_table, split_line
-from windfdi.io._formats._header import is_value, stated_turbine
+from windfdi.io._formats._delimited import Dialect, delimited_table
+from windfdi.io._formats._header import stated_turbine
 from windfdi.io._formats._json import json_block, json_rows, json_table
+from windfdi.io._formats._senders import Senders, is_header, may_hold_header
 from windfdi.io._limits import MAX_LINE_BYTES
 from windfdi.io._map import load_map
 from windfdi.io._options import ReadOptions
@@ -25,7 +26,6 @@ from windfdi.io._table import Block, RawTable, Report
 from windfdi.io._text import listed, shown
 from windfdi.io._time._clock import Clock
 from windfdi.io._time._find_clock import AmbiguousDatesError
-from windfdi.io._vocabulary._names import understand
 
 # Lines are held back until they settle how to read them. Tries come at fixed counts, whatever the batches.
 _FIRST_TRY = 12
@@ -88,7 +88,9 @@ class RowParser:
         self._keys: list[str] = []  # as in the header or the objects
         self._head: set[bytes] = set()  # the header and the lines around it, which may come again
         self._turbine = ""  # as a line above the header gives it
+        self._senders = Senders()
         self._recent: list[Part] = []
+        self._hindsight = Hindsight()
 
     @property
     def notes(self) -> list[str]:
@@ -133,6 +135,7 @@ class RowParser:
             "keys": list(self._keys),
             "head": sorted(line.decode() for line in self._head),
             "turbine": self._turbine,
+            "senders": asdict(self._senders),
             "malformed": self.malformed,
             "example": self.example,
         }
@@ -144,6 +147,7 @@ class RowParser:
         self._head = {line.encode() for line in state["head"]}
         self._dialect = Dialect(state["separator"], len(self._keys)) if state["separator"] else None
         self.malformed, self.example = int(state["malformed"]), state["example"]
+        self._senders = Senders(**state.get("senders", {}))
         self._decoder = None
         if stored := state["decoder"]:
             parts = {"clock": Clock(**stored["clock"]), "columns": [Column(**column) for column in stored["columns"]]}
@@ -166,7 +170,10 @@ class RowParser:
             elif 0 in line or (34 in line and line.count(b'"') % 2 and not line.startswith((b"{", b"#"))):
                 self._count(line, "it has binary data or an open quote")
             elif line.strip():
-                usable.append(_Line(line, turbine))
+                if moved := self._senders.in_common_order(line, turbine, self._report) if turbine else line:
+                    usable.append(_Line(moved, turbine))
+                else:
+                    self._count(line, "it does not have the cells of its turbine's header")
         return usable
 
     def _as_utf8(self, line: bytes) -> bytes:
@@ -195,6 +202,7 @@ class RowParser:
                 self._count(line.text, str(error))
             return []
         self._decoder, self._keys, self._recent = decoder, table.headers, []
+        self._hindsight = Hindsight()
         self._dialect = None if table.separator is None else Dialect(table.separator, len(table.headers))
         self._head = {line.text for line in held[: table.first_row - 1]}
         self._turbine = stated_turbine(table.preamble) or self._turbine
@@ -203,10 +211,9 @@ class RowParser:
 
     def _new_header_in(self, lines: Sequence[_Line]) -> int:
         """Where another header is; the number of lines if there is none."""
-        text = b"".join(line.text for line in lines).lower() if self._dialect else b""
-        if self._dialect and any(word in text for word in (b"time", b"date", b"zeit")):
+        if self._dialect and may_hold_header(b"".join(line.text for line in lines)):
             for position, line in enumerate(lines):
-                if line.text not in self._head and _is_header(line.text.decode(), self._dialect.separator):
+                if line.text not in self._head and is_header(line.text.decode(), self._dialect.separator):
                     return position
         return len(lines)
 
@@ -249,6 +256,8 @@ class RowParser:
                 values = map(np.concatenate, zip(*(recent.values for recent in self._recent), strict=True))
                 infer_units(part.columns, {c.position: array for c, array in zip(part.columns, values, strict=True)})
                 self._recent = []
+        for doubt in self._hindsight.add(part.columns, part.values):
+            self._report.note(doubt)
 
     def _rows(self, parts: list[Part], decoder: Decoder) -> Rows:
         signals = [{c.name: converted(c, v) for c, v in zip(part.columns, part.values, strict=True)} for part in parts]
@@ -272,14 +281,6 @@ def _table_of(lines: list[bytes], report: Report) -> RawTable:
     if sum(line.lstrip().startswith(b"{") for line in lines) > len(lines) / 2:
         return json_table([text], report)
     return delimited_table(lambda: iter([text]), report)
-
-
-def _is_header(line: str, separator: str) -> bool:
-    cells = split_line(line, separator) if separator in line else re.split(r"[,;\t]", line)
-    if any(map(is_value, cells)):
-        return False
-    names = {understand(cell.lstrip("# ")).name for cell in cells[:100]} - {None}
-    return "time" in names and len(names) > 1
 
 
 def _proves_units(table: RawTable, decoder: Decoder) -> bool:
