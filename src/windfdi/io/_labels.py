@@ -3,12 +3,13 @@
 import os
 import re
 import unicodedata
+from collections.abc import Iterator
 from pathlib import Path, PureWindowsPath
 
 from windfdi.core._errors import WindfdiError
 from windfdi.core._text import decode_text, possible_encodings, read_bytes
 from windfdi.io._decoding._timeless import SUMMARY
-from windfdi.io._formats._delimited import split_line
+from windfdi.io._formats._delimited import is_in_one_cell, out_of_one_cell, split_line
 from windfdi.io._formats._inputs import open_tables
 from windfdi.io._options import PathLike, ReadOptions
 from windfdi.io._table import RawTable
@@ -45,10 +46,12 @@ def read_labels(path: PathLike, encoding: str | None = None) -> dict[Path, str]:
     """Each file's label. Paths are resolved from the table's folder, or else from the working folder."""
     data = read_bytes(Path(path))
     if data.startswith((b"PK", b"PAR1", b"ARROW1", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        table = next((found for found in open_tables([path], ReadOptions()) if isinstance(found, RawTable)), None)
-        return _labels([] if table is None else _table_rows(table), path)
+        tables = [found for found in open_tables([path], ReadOptions()) if isinstance(found, RawTable)]
+        return _labels([_table_rows(table) for table in tables], path)
     pages = [encoding] if encoding else possible_encodings(data)
-    return _only_reading({page: _labels(_text_rows(decode_text(data, str(path), page)), path) for page in pages}, path)
+    return _only_reading(
+        {page: _labels([_text_rows(decode_text(data, str(path), page))], path) for page in pages}, path
+    )
 
 
 def _only_reading(readings: dict[str, dict[Path, str]], path: PathLike) -> dict[Path, str]:
@@ -66,20 +69,14 @@ def _only_reading(readings: dict[str, dict[Path, str]], path: PathLike) -> dict[
     return readings[first]
 
 
-def _labels(rows: list[Row], path: PathLike) -> dict[Path, str]:
-    rows = [(number, cells) for number, cells in rows if any(cells)]
-    file_column, label_column, start = _columns(rows, path)
+def _labels(sheets: list[list[Row]], path: PathLike) -> dict[Path, str]:
+    sheets = [[(number, cells) for number, cells in rows if any(cells)] for rows in sheets]
+    found = [(rows, columns) for rows in sheets if (columns := _columns(rows))]
+    if not found:
+        raise WindfdiError(f"{path}: no columns of files and labels were found. {_FORM}")
     labels: dict[Path, str] = {}
     spellings: dict[str, str] = {"healthy": "healthy"}
-    for number, cells in rows[start:]:
-        file, label = ((cells + [""] * max(file_column + 1, label_column + 1))[n] for n in (file_column, label_column))
-        if cells[0].startswith("#") or cells == rows[start - 1][1] * (start > 0) or (not label and "." not in file):
-            continue
-        if SUMMARY.fullmatch(file) and file.isalpha() and not _located(file, Path(path).parent).exists():
-            continue
-        label = "" if label.lower() in _NO_LABEL else label
-        if not file or not label:
-            raise WindfdiError(f"{path}, row {number}: it lacks {'a label' if not label else 'a file'}. {_FORM}")
+    for number, file, label in (entry for rows, columns in found for entry in _entries(rows, *columns, path)):
         label = unicodedata.normalize("NFKC", as_name(label)).removesuffix(".") or label
         label = spellings.setdefault(label.casefold(), label)  # Short and short are one class
         if labels.setdefault(_located(file, Path(path).parent), label) != label:
@@ -89,7 +86,33 @@ def _labels(rows: list[Row], path: PathLike) -> dict[Path, str]:
     return labels
 
 
+def _entries(
+    rows: list[Row], file_column: int, label_column: int, start: int, path: PathLike
+) -> Iterator[tuple[int, str, str]]:
+    """The number, the file and the label of each row that is no comment, total or repeated header."""
+    header = rows[start - 1][1] if start else []
+    for number, cells in rows[start:]:
+        file, label = ((cells + [""] * max(file_column + 1, label_column + 1))[n] for n in (file_column, label_column))
+        if cells[0].startswith("#") or cells == header or (not label and "." not in file):
+            continue
+        if _names_no_file(file) and not os.path.exists(_located(file, Path(path).parent)):
+            continue
+        if not file or not label or label.lower() in _NO_LABEL:
+            raise WindfdiError(f"{path}, row {number}: it lacks {'a label' if file else 'a file'}. {_FORM}")
+        if label_column == len(header) - 1 and label[-1].isdigit() and "".join(cells[len(header) :])[:1].isdigit():
+            raise WindfdiError(f"{path}, row {number}: a comma cuts its label in two. Put quotes around the label.")
+        yield number, file, label
+
+
+def _names_no_file(cell: str) -> bool:
+    """Whether a cell is a total's, or stands in a row of units."""
+    total = SUMMARY.fullmatch(cell) and re.fullmatch(r"[^\W\d_]+(?::.*)?", cell)
+    return bool(total or re.fullmatch(r"-+|\(.*\)|\[.*\]", cell))
+
+
 def _text_rows(text: str) -> list[Row]:
+    if is_in_one_cell(text.encode().split(b"\n")):
+        text = out_of_one_cell(text.encode()).decode()
     lines = _with_cells_on_one_line(text).split("\n")
     # The separator is the one that splits the most lines. A file's name may hold a space or a comma.
     separator = max("\t;|, ", key=lambda mark: sum(mark in line for line in lines) - len(lines) * 0.9 * (mark == " "))
@@ -117,7 +140,7 @@ def _tidy(cells: list[str]) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _columns(rows: list[Row], path: PathLike) -> tuple[int, int, int]:
+def _columns(rows: list[Row]) -> tuple[int, int, int] | None:
     """The columns of files and of labels, and the position of the first row below any header."""
     for file_words in (_FILE_WORDS, None):  # a title such as 'Labels, June' must not pass for the header
         for position, (_, cells) in enumerate(rows):
@@ -136,7 +159,7 @@ def _columns(rows: list[Row], path: PathLike) -> tuple[int, int, int]:
             return files[0], next(n for n in filled if n != files[0]), position
         if len(filled) > 2 and files:
             break
-    raise WindfdiError(f"{path}: no columns of files and labels were found. {_FORM}")
+    return None
 
 
 def _with_suffix(cells: list[str]) -> list[int]:

@@ -2,7 +2,6 @@
 
 import difflib
 import re
-import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -18,6 +17,7 @@ from windfdi.io._vocabulary._units import SCALED, Unit, find_unit, fitted, units
 
 VERSION = 1
 ROLES = ("time", "turbine", "ignore", "keep")
+_NUMBER = re.compile(r" *[-+]?[0-9]+(?:[.,][0-9]+)?(?:[eE][-+]?[0-9]+)? *")
 
 
 @dataclass(frozen=True)
@@ -79,14 +79,14 @@ def load_map(options: ReadOptions) -> ColumnMap:
         entries,
         document.options.model_dump(exclude={"missing"}, exclude_none=True),
         tuple(word.strip().lower() for word in missing if isinstance(word, str)),
-        tuple(float(value) for value in missing if not isinstance(value, str)),
+        tuple(float(str(value).replace(",", ".")) for value in missing if _NUMBER.fullmatch(str(value))),
     )
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
     try:
         return _tidied(parse_toml(read_text(path)))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except (ValueError, RecursionError) as error:
         raise WindfdiError(
             f'{path}: this map is not valid TOML: {error}. Under [columns], write lines such as "P avg" = "power", '
             "with straight quotes."
@@ -97,7 +97,9 @@ def _tidied(content: dict[str, Any]) -> dict[str, Any]:
     """The map with its own keys in lower case. Columns' names stay as they are."""
 
     def lowered(table: Any) -> Any:
-        return {key.lower(): value for key, value in table.items()} if isinstance(table, dict) else table
+        return (
+            {key.lower().replace("-", "_"): value for key, value in table.items()} if isinstance(table, dict) else table
+        )
 
     content = {key: lowered(value) if key == "options" else value for key, value in lowered(content).items()}
     if isinstance(content.get("columns"), dict):

@@ -25,7 +25,9 @@ class _Options(_Part):
     encoding: str | None = None
     sheet: Annotated[str, BeforeValidator(str)] | None = None
     rate: float | None = None
-    missing: list[str | float] = []
+    missing: Annotated[
+        list[str | float], BeforeValidator(lambda v: [v] if isinstance(v, str | int | float) else v)
+    ] = []
 
 
 class MapDocument(_Part):

@@ -13,9 +13,10 @@ MISSING = frozenset(
     {"", "nan", "-nan", "+nan", "nan(ind)", "-nan(ind)", "na", "n/a", "n.a.", "n.a", "<na>", "nat", "null", "(null)"}
     | {"none", "nil", "\\n", "-", "--", "---", "–", "—", "?", ".", "missing", "no data", "nodata", "undefined", "k.a."}
     | {"#n/a", "#na", "#nv", "#n/d", "#n/b", "#n/v", "#i/t"}
-    | {"1.#qnan", "-1.#ind", "1.#inf", "-1.#inf"}
+    | {"1.#qnan", "-1.#ind", "1.#inf", "-1.#inf", "1.#qnan0", "-1.#qnan0", "-1.#ind00", "1.#inf00", "-1.#inf00"}
     # What process historians write in place of a reading.
     | {"bad", "bad input", "i/o timeout", "comm fail", "not connect", "pt created", "scan off", "invalid"}
+    | {"shutdown", "configure", "no sample", "no result", "over range", "under range", "out of serv", "arc off-line"}
     | {"[-11059] no good data for calculation", "calc failed", "intf shut", "n.v.", "n.d.", "n/d"}
     | {"n. a.", "n. v.", "k. a.", "nd", "nv", "s/d", "kein wert", "keine daten", "sin datos", "pas de données"}
 )

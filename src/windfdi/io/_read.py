@@ -10,6 +10,7 @@ from windfdi.core._errors import WindfdiError
 from windfdi.core._recording import Recording
 from windfdi.core._signals import parse_signal
 from windfdi.io._columns._glossary import Glossary, read_glossary
+from windfdi.io._decoding._decoder import Decoder
 from windfdi.io._decoding._plan import plan
 from windfdi.io._formats._inputs import open_tables
 from windfdi.io._formats._tall import spread_tags
@@ -23,6 +24,7 @@ from windfdi.io._options import PathLike, ReadOptions
 from windfdi.io._table import SAMPLE_ROWS, NotARecordingError, RawTable
 from windfdi.io._text import listed
 from windfdi.io._time._find_clock import AmbiguousDatesError
+from windfdi.io._time._stamps import likeliest_order
 from windfdi.io._vocabulary._names import understand
 
 __all__ = ["ReadOptions", "open_sources", "read"]
@@ -108,35 +110,39 @@ def _parse_all(
 ) -> list[Parsed]:
     spool = Spool()
     parsed: dict[int, Parsed] = {}
-    undated = []
+    undated: dict[int, dict[str, list[int]]] = {}
     spellings: dict[str, str] = {}  # shared, so that T01 in one file and t01 in the next are one turbine
     for position, table in enumerate(tables):
         try:
             decoder = plan(table, options, column_map, glossary)
-            if len(tables) > 1 and _is_list(table, [column.name for column in decoder.signals]):
+            if len(tables) > 1 and _is_list(table, decoder):
                 raise NotARecordingError(f"{table.name}: it is a list with no known signal, not a recording. ")
             parsed[position] = parse(table, replace(decoder, spellings=spellings), spool)
-        except AmbiguousDatesError:
-            undated.append(position)
+        except AmbiguousDatesError as doubt:
+            undated[position] = doubt.orders
         except NotARecordingError as reason:
             # Leaving out a file that does hold signals would pass unchecked data off as checked.
             if len(table.sample) > 1 and _has_readings(table):
                 raise
             aside.append(reason)
+    options = _with_order_of(list(parsed.values()), options)
+    note = "Its dates were read in the same order as the other files'."
+    if undated and options.date_order is None and (order := _order_of_consecutive(list(undated.values()))):
+        options = replace(options, date_order=order)
+        note = f"Its dates were read as {order}, so that the files' days follow one another; --date-order changes that."
     for position in undated:
-        decoder = plan(tables[position], _with_order_of(list(parsed.values()), options), column_map, glossary)
-        tables[position].report.note("Its dates were read in the same order as the other files'.")
+        decoder = plan(tables[position], options, column_map, glossary)
+        tables[position].report.note(note)
         parsed[position] = parse(tables[position], replace(decoder, spellings=spellings), spool)
     return [parsed[position] for position in sorted(parsed)]
 
 
-def _is_list(table: RawTable, signals: Sequence[str]) -> bool:
-    """A short table with more text than numbers and no known signal, such as a log of failures."""
-    return (
-        len(table.sample) < SAMPLE_ROWS
-        and not any(map(parse_signal, signals))
-        and 2 * len(signals) < len(table.headers) - 1
-    )
+def _is_list(table: RawTable, decoder: Decoder) -> bool:
+    """A short table with no known signal: of assets, with a row for each, or of failures, with mostly text."""
+    if len(table.sample) >= SAMPLE_ROWS or any(parse_signal(column.name) for column in decoder.signals):
+        return False
+    names = [table.sample.columns[column.position] for column in decoder.columns if column.role == "turbine"]
+    return 2 * len(decoder.signals) < len(table.headers) - 1 or any(cells.is_unique().all() for cells in names)
 
 
 def _has_readings(table: RawTable) -> bool:
@@ -152,6 +158,12 @@ def _with_order_of(parsed: Sequence[Parsed], options: ReadOptions) -> ReadOption
     """The options, with the date order that these files proved."""
     orders = {table.decoder.clock.order for table in parsed} - {"ymd"}
     return replace(options, date_order=orders.pop()) if len(orders) == 1 else options
+
+
+def _order_of_consecutive(files: Sequence[Mapping[str, list[int]]]) -> str | None:
+    """The date order under which files of a day each follow one another."""
+    shared = [order for order in ("dmy", "mdy", "ymd") if all(order in file for file in files)]
+    return likeliest_order({order: sorted({day for file in files for day in file[order]}) for order in shared})
 
 
 def _event_logs(

@@ -1,7 +1,6 @@
 """Finding and reading scenarios."""
 
 import os
-import tomllib
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -75,7 +74,7 @@ def build_scenario(settings: dict[str, Any], place: str = "scenario", folder: Pa
 def _parse(path: Path) -> dict[str, Any]:
     try:
         return respelled(parse_toml(read_text(path)), str(path))
-    except tomllib.TOMLDecodeError as error:
+    except (ValueError, RecursionError) as error:
         raise WindfdiError(f"{path}: this is not valid TOML: {error}. Mend that line.") from None
 
 

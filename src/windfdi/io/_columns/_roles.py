@@ -4,13 +4,13 @@ import re
 from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from os.path import commonprefix
 
 import numpy as np
 import polars as pl
 
 from windfdi.core._errors import WindfdiError
 from windfdi.core._signals import parse_signal
+from windfdi.io._columns._affixes import Headers, plainest, without_affixes, without_channel_numbers
 from windfdi.io._columns._column import Column
 from windfdi.io._columns._glossary import Glossary
 from windfdi.io._columns._rivals import settle_rivals
@@ -21,7 +21,7 @@ from windfdi.io._numbers import any_numbers, count_numbers, parse_numbers
 from windfdi.io._table import RawTable
 from windfdi.io._text import as_name, loosely, shown
 from windfdi.io._time._calendar import names_part
-from windfdi.io._vocabulary._names import DOUBTFUL, Meaning, understand
+from windfdi.io._vocabulary._names import DOUBTFUL, STATISTICS, TURBINE_TAG, Meaning, understand
 from windfdi.io._vocabulary._status import SHARES
 from windfdi.io._vocabulary._units import find_unit, says_nothing
 from windfdi.io._vocabulary._words import ideas_of, split_unit, split_words
@@ -44,17 +44,11 @@ def plan_columns(
         columns[turbine].role = "turbine"
         del free[turbine]
         unmapped.pop(turbine, None)
-    short = _without_common_prefix(unmapped)
-    wide = {}
-    if turbine is None:
-        wide = split_by_turbine(unmapped) or split_by_turbine(short) or split_by_title(unmapped, _titles(table))
-    before, after = (sum(bool(understand(header).name) for header in names.values()) for names in (unmapped, short))
-    unmapped = short if after > before or not before else unmapped
-    headers = {position: wide[position][1] if position in wide else header for position, header in unmapped.items()}
+    headers, owners = _signal_headers(table, without_channel_numbers(unmapped), may_be_wide=turbine is None)
     meanings = _meanings(table, headers, glossary)
     for position in free:
         column, entry = columns[position], entries.get(position)
-        column.turbine = entry.turbine if entry else wide.get(position, (None,))[0]
+        column.turbine = entry.turbine if entry else owners.get(position)
         if entry:
             meanings[position] = _mapped_meaning(column, entry, table.units[position])
         _assign_role(column, meanings[position], table.sample.columns[position], entry, missing)
@@ -62,12 +56,31 @@ def plan_columns(
     return columns
 
 
-def _without_common_prefix(headers: dict[int, str]) -> dict[int, str]:
-    """Headers without the plant's path that a historian puts before each, as in Site.Farm.Power."""
-    path = re.match(r".*[.:/\\|]", commonprefix(list(headers.values())))  # noqa: RUF071
-    if path is None or len(headers) < 2:
+def _signal_headers(table: RawTable, headers: Headers, may_be_wide: bool) -> tuple[Headers, dict[int, str]]:
+    """The part of each header that names its signal, and in a wide table each column's turbine."""
+    wide = {}
+    if may_be_wide:
+        wide = split_by_turbine(headers)
+        if not wide and (short := without_affixes(headers)) != headers:
+            wide = split_by_turbine(short)
+        wide = wide or split_by_title(headers, _titles(table))
+    rests = plainest({position: rest for position, (_, rest) in wide.items()})
+    owners = {position: turbine for position, (turbine, _) in wide.items()}
+    return _named_by_title(table, plainest(headers) | rests), owners
+
+
+def _named_by_title(table: RawTable, headers: Headers) -> Headers:
+    """Columns called only Value, or Avg and Max, hold the signal that their sheet, file or title names."""
+    if any(understand(header).name not in (None, "status", "time") for header in headers.values()):
         return headers
-    return {position: header[path.end() :].strip() for position, header in headers.items()}
+    words = {position: split_words(split_unit(header)[0]) for position, header in headers.items()}
+    bare = [position for position, own in words.items() if own and set(ideas_of(own)) <= set(STATISTICS)]
+    titles = (re.sub(rf"(?i)(?<![^\W_]){TURBINE_TAG.pattern}(?![^\W_])", "", title) for title in _titles(table))
+    title = next((title.strip(" _-") for title in titles if parse_signal(understand(title).name or "")), None)
+    if not bare or title is None:
+        return headers
+    table.report.note(f"{shown(headers[bare[0]])} was taken as {understand(title).name}, as the table is called.")
+    return headers | {position: f"{title} {headers[position]}" for position in bare}
 
 
 def _titles(table: RawTable) -> list[str]:

@@ -52,12 +52,20 @@ def _check_one_table(table: RawTable, columns: Sequence[Column]) -> None:
     for key in (column for column in columns if column.role in ("time", "turbine") and column.header.strip()):
         for other in columns:
             twin = re.sub(r"\.\d+$", "", loosely(other.header)) == loosely(key.header)  # pandas numbers repeats so
+            twin |= key.role == "time" and _times_its_neighbour(key, columns) and _times_its_neighbour(other, columns)
             unused = other.role == "ignored" and other.basis != MAPPED
             if twin and unused and (as_text(cells[key.position]) != as_text(cells[other.position])).any():
                 raise WindfdiError(
-                    f"{table.name}: columns {key.position + 1} and {other.position + 1} are both called "
-                    f"{shown(key.header)} but differ, as if tables stood side by side. Save each as its own file."
+                    f"{table.name}: columns {key.position + 1} and {other.position + 1}, {shown(key.header)} and "
+                    f"{shown(other.header)}, differ, as if tables stood side by side. Save each as its own file."
                 )
+
+
+def _times_its_neighbour(column: Column, columns: Sequence[Column]) -> bool:
+    """A trend's export gives each signal its own times, as in 'Power Time' beside 'Power Value'."""
+    subject = re.fullmatch(r"(.+?)\W*(?:timestamp|time|zeit)", loosely(column.header))
+    beside = columns[column.position + 1 : column.position + 2]
+    return bool(subject and beside and beside[0].role == "signal" and loosely(beside[0].header).startswith(subject[1]))
 
 
 def _time_unit(table: RawTable, column: int) -> Unit | None:

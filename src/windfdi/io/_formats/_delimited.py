@@ -11,7 +11,8 @@ import numpy as np
 import polars as pl
 
 from windfdi.core._errors import WindfdiError
-from windfdi.io._formats._header import HEAD_ROWS, Header, find_header, stated_turbine
+from windfdi.io._formats._header import HEAD_ROWS, Header, find_header, is_value, stated_turbine
+from windfdi.io._formats._spaced import with_whole_names
 from windfdi.io._table import SAMPLE_ROWS, Block, NotARecordingError, RawTable, Report, check_width
 from windfdi.io._text import shown
 
@@ -19,6 +20,7 @@ SPACES = " "  # as a separator, any run of blanks
 _SEPARATORS = ("\t", ";", "|", ",")
 _WORD = re.compile(r'"[^"]*"|\S+')
 _DATE_AND_TIME = re.compile(r"(\d[-/.]\d+) (\d\d?:\d\d)")
+_REOPENS = re.compile(r'^[^"]*"[,;\t|].*"|^[^",;\t|]+$')
 _ONE_CELL = re.compile(rb'^(?:"((?:[^"\n]|"")*+)";*|([^;\n]*+);+)$', re.MULTILINE)
 
 
@@ -30,10 +32,22 @@ class Dialect:
     def parse(self, text: bytes, first_row: int, numeric: Collection[int], report: Report) -> Block:
         """Whole lines as columns. Those in `numeric` come as floats where the text is plain enough."""
         if self.separator == SPACES:
-            lines = ("\t".join(split_line(line, SPACES)) for line in text.decode().split("\n"))
+            rows = enumerate(text.decode().split("\n"), first_row)
+            lines = ("\t".join(self._spaced_cells(line, row, report)) for row, line in rows)
             return Dialect("\t", self.width).parse("\n".join(lines).encode(), first_row, numeric, report)
         block = self.parse_regular(text, first_row, numeric)
         return self._parse_irregular(text, first_row, report) if block is None else block
+
+    def _spaced_cells(self, line: str, row: int, report: Report) -> list[str]:
+        cells = split_line(line, SPACES)
+        if 1 < len(cells) < self.width and is_value(cells[0]) and is_value(cells[-1]):
+            report.bad_row(
+                row,
+                f"it has {len(cells)} cells and the header has {self.width}, and spaces do not show which are empty. "
+                "Write NaN in each gap, or save the table with commas or tabs.",
+            )
+            return []
+        return cells
 
     def parse_regular(self, text: bytes, first_row: int, numeric: Collection[int]) -> Block | None:
         """The fast way, for lines that each have every cell; None if these do not."""
@@ -124,9 +138,15 @@ def sniff(lines: Sequence[str], name: str) -> tuple[Dialect, Header] | None:
             continue
         rows = [split_line(line, separator) for line in lines]
         check_width(name, max(map(len, rows), default=0))
+        rows = with_whole_names(rows, lines) if separator == SPACES else rows
         if header := find_header(rows):
             below = sorted(len(row) for row in rows[header.first_data_row :] if row)
             usual = below[len(below) // 2] if below else len(header.names)
+            if separator == SPACES and len(header.names) > usual > 1 and header.score[0] > 1:
+                raise WindfdiError(
+                    f"{name}: its header has {len(header.names)} words and its rows have {usual} cells, so spaces do "
+                    "not show which name is whose. Put quotes around each name, or save the table with commas or tabs."
+                )
             if usual > 1 or len(header.names) == 1:
                 found.append((_dialect(separator, header, rows, usual), header))
     return max(found, key=lambda choice: choice[1].score, default=None)
@@ -135,9 +155,12 @@ def sniff(lines: Sequence[str], name: str) -> tuple[Dialect, Header] | None:
 def _whole_rows(lines: Sequence[str]) -> list[str]:
     """Lines with each quoted line break, as in a header cell of two lines, mended. Positions are kept."""
     rows = list(lines)
-    for position in range(len(rows) - 1):
-        if rows[position].count('"') % 2 and rows[position + 1].count('"') % 2:
-            rows[position], rows[position + 1] = "", f"{rows[position]} {rows[position + 1]}"
+    for start in range(len(rows) - 1):
+        if rows[start].count('"') % 2:
+            ends = (end for end in range(start + 1, len(rows)) if rows[end].count('"') % 2)
+            # Each line between the first and the last closes one cell and opens the next.
+            if (end := next(ends, start)) > start and all(_REOPENS.search(row) for row in rows[start + 1 : end]):
+                rows[start : end + 1] = [""] * (end - start) + [" ".join(rows[start : end + 1])]
     return rows
 
 
@@ -158,8 +181,8 @@ def _dialect(separator: str, header: Header, rows: Sequence[Sequence[str]], usua
 def delimited_table(texts: Callable[[], Iterator[bytes]], report: Report) -> RawTable:
     """A table from a function that gives the file's blocks of whole lines."""
     lines = _first_lines(texts())
-    if _is_in_one_cell(lines):
-        texts = partial(_out_of_one_cell, texts)
+    if is_in_one_cell(lines):
+        texts = partial(_each_out_of_one_cell, texts)
         lines = _first_lines(texts())
     found = sniff([line.decode() for line in lines[:HEAD_ROWS]], report.name)
     if found is None:
@@ -200,15 +223,18 @@ def _check_one_turbine(text: bytes, turbine: str, first_row: int, report: Report
             report.bad_row(row, f"the rows of another turbine, {shown(other)}, begin. Save each as its own file.")
 
 
-def _is_in_one_cell(lines: Sequence[bytes]) -> bool:
+def is_in_one_cell(lines: Sequence[bytes]) -> bool:
     """Whether Excel opened a file of commas as one column, and saved it again with quotes or semicolons."""
     filled = [line for line in lines[:HEAD_ROWS] if line.strip(b";")]
     return len(filled) > 1 and all(b"," in line and _ONE_CELL.fullmatch(line) for line in filled)
 
 
-def _out_of_one_cell(texts: Callable[[], Iterator[bytes]]) -> Iterator[bytes]:
-    for text in texts():
-        yield _ONE_CELL.sub(lambda cell: (cell[1] or b"").replace(b'""', b'"') + (cell[2] or b""), text)
+def out_of_one_cell(text: bytes) -> bytes:
+    return _ONE_CELL.sub(lambda cell: (cell[1] or b"").replace(b'""', b'"') + (cell[2] or b""), text)
+
+
+def _each_out_of_one_cell(texts: Callable[[], Iterator[bytes]]) -> Iterator[bytes]:
+    return map(out_of_one_cell, texts())
 
 
 class _Quiet(Report):

@@ -16,7 +16,7 @@ _STATED_TURBINE = re.compile(
     r"(?: name| id)?\s*[:=;,\t]\s*([^;,\t\"]*[^;,\t\"\s])[\s;,\"]*",
     re.I,
 )
-_STATISTIC_ROW = re.compile(r"avg|mean|min|max|std|smp|tot|", re.IGNORECASE)
+_STATISTIC_ROW = re.compile(r"avg|average|mean|min(?:imum)?|max(?:imum)?|std|std? ?dev|smp|tot|", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,8 @@ def _with_neighbours(rows: Sequence[Sequence[str]], position: int, score: tuple[
             break
         if _is_units(row) and not any(units):
             units = cells
-        elif any(cells) and all(_STATISTIC_ROW.fullmatch(cell) for cell in cells):
+        elif any(cells[1:]) and all(_STATISTIC_ROW.fullmatch(cell) for cell in cells[1:]):
+            cells[0] = cells[0] if _STATISTIC_ROW.fullmatch(cells[0]) else ""  # the row's own label
             names = [_with_statistic(*pair) for pair in zip(_unmerged(names, cells), cells, strict=True)]
         elif not any(cells[1:]) and understand(cells[0]).name == "time":  # pandas names its index in a row of its own
             index = cells[0]

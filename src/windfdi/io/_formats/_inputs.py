@@ -1,6 +1,7 @@
 """Paths, folders, zips and frames, opened as tables. A file's first bytes say what it is, not its name."""
 
 import bz2
+import difflib
 import gzip
 import io
 import lzma
@@ -16,7 +17,7 @@ from itertools import chain
 from pathlib import Path
 from typing import IO, Any
 
-from windfdi.core._errors import WindfdiError, suggest
+from windfdi.core._errors import WindfdiError
 from windfdi.io._formats._columnar import ARROW_FILE, ARROW_STREAM, feather_table, parquet_table
 from windfdi.io._formats._delimited import delimited_table
 from windfdi.io._formats._frames import is_frame, table_of_frame
@@ -25,6 +26,7 @@ from windfdi.io._formats._lines import utf8_blocks
 from windfdi.io._limits import MAX_FILES, MAX_WHOLE_BYTES, unpack_allowance
 from windfdi.io._options import ReadOptions
 from windfdi.io._table import NotARecordingError, RawTable, Report
+from windfdi.io._text import shown
 
 BLOCK_BYTES = 2**22
 _TABLE_NAME = re.compile(
@@ -118,8 +120,14 @@ def _files_at(path: Path) -> list[_File]:
         siblings = [file.name for file in path.parent.iterdir()] if path.parent.is_dir() else []
     except (OSError, ValueError, RuntimeError) as error:
         raise WindfdiError(f"{path}: cannot read this path: {getattr(error, 'strerror', error)}. Check it.") from error
-    hint = suggest(path.name, siblings)
-    raise WindfdiError(f"{path}: there is no such file. {hint if hint.startswith('Did') else 'Check the path.'}")
+    raise WindfdiError(f"{path}: there is no such file. {_hint(path.name, siblings)}")
+
+
+def _hint(name: str, siblings: Sequence[str]) -> str:
+    """Names are compared without their suffixes, which unrelated files share."""
+    stems = {sibling.split(".")[0].casefold(): sibling for sibling in sorted(siblings, reverse=True)}
+    close = difflib.get_close_matches(name.split(".")[0].casefold(), stems, n=1, cutoff=0.75)
+    return f"Did you mean {shown(stems[close[0]], 200)}?" if close else "Check the path."
 
 
 def _on_disk(path: Path) -> _File:

@@ -1,4 +1,4 @@
-"""JSON with one object for each row: on a line each, or in one list."""
+"""JSON with one object for each row, on a line each or in one list; or a whole table as pandas writes it."""
 
 import json
 from collections import Counter
@@ -9,6 +9,8 @@ import polars as pl
 
 from windfdi.core._errors import WindfdiError
 from windfdi.io._formats._frames import text_column
+from windfdi.io._formats._header import is_value
+from windfdi.io._limits import MAX_SHEET_CELLS
 from windfdi.io._table import Block, RawTable, Report, check_width, frame_table
 from windfdi.io._vocabulary._names import DOUBTFUL, TURBINE_TAG, understand
 
@@ -61,15 +63,62 @@ def json_block(objects: Sequence[Mapping[str, Any]], rows: Sequence[int], keys: 
 def json_table(texts: Iterable[bytes], report: Report, listed: bool = False) -> RawTable:
     """`listed` says that the objects are in one list."""
     text = b"".join(texts)
-    objects, rows = _listed_rows(text, report) if listed else json_rows(text.split(b"\n"), 1, report)
+    if records := _listed_rows(text, report) if listed else _rows_of_document(text):
+        objects, rows = [_flattened(found) for found in records], list(range(1, len(records) + 1))
+    else:
+        objects, rows = json_rows(text.split(b"\n"), 1, report)
     keys = list(dict.fromkeys(key for found in objects for key in found))
     check_width(report.name, len(keys))
+    if len(keys) * len(objects) > max(MAX_SHEET_CELLS, 10 * len(text)):
+        raise WindfdiError(f"{report.name}: its objects have few keys in common. Give each row the same keys.")
     return frame_table(report, text_column(keys).to_list(), json_block(objects, rows, keys).columns)
 
 
-def _listed_rows(text: bytes, report: Report) -> tuple[list[dict[str, Any]], list[int]]:
+def _listed_rows(text: bytes, report: Report) -> list[dict[str, Any]]:
     try:
-        objects = [_flattened(found) for found in json.loads(text)]
-    except (ValueError, RecursionError, AttributeError) as error:
-        raise WindfdiError(f"{report.name}: this is not a whole JSON list of objects. Export it again.") from error
-    return objects, list(range(1, len(objects) + 1))
+        found = json.loads(text)
+    except (ValueError, RecursionError):
+        found = None
+    if not _are_all(found, dict):
+        raise WindfdiError(f"{report.name}: this is not a whole JSON list of objects. Export it again.")
+    return list(found)
+
+
+def _are_all(items: Any, kind: type) -> bool:
+    return isinstance(items, list) and bool(items) and all(isinstance(item, kind) for item in items)
+
+
+def _rows_of_document(text: bytes) -> list[dict[str, Any]]:
+    """The rows of a table that is written as one object. Any other text has none."""
+    try:
+        whole = json.loads(text)
+    except (ValueError, RecursionError):
+        return []
+    if not isinstance(whole, dict):
+        return []
+    parts = list(whole.values())
+    if _are_all(whole.get("data"), list) and _are_all(whole.get("columns"), str):
+        rows = [dict(zip(whole["columns"], row, strict=False)) for row in whole["data"]]
+        index = whole.get("index")
+        return _indexed(index, rows) if isinstance(index, list) and len(index) == len(rows) else rows
+    lists = {key: part for key, part in whole.items() if _are_all(part, dict)}
+    if lists and all(map(TURBINE_TAG.fullmatch, lists)):
+        return [{"turbine": turbine} | row for turbine, rows in lists.items() for row in rows]
+    if lists:  # the rows, beside what an answer says of itself
+        owner = {key: value for key, value in whole.items() if understand(key).name == "turbine"}
+        return [owner | row for rows in lists.values() for row in rows] if len(lists) == 1 else []
+    if _are_all(parts, list) and len(set(map(len, parts))) == 1:
+        return [dict(zip(whole, row, strict=True)) for row in zip(*parts, strict=True)]
+    if _are_all(parts, dict) and all(map(is_value, whole)):
+        return _indexed(whole, parts)
+    if _are_all(parts, dict) and all(part.keys() == parts[0].keys() for part in parts) and all(map(is_value, parts[0])):
+        return _indexed(parts[0], [{key: part[label] for key, part in whole.items()} for label in parts[0]])
+    return []
+
+
+def _indexed(labels: Iterable[Any], rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Rows with their labels, which are the times if no key is and they do not just count the rows."""
+    labels = list(labels)
+    timed = any(understand(key).name == "time" for key in rows[0])
+    key = "index" if timed or str(labels[-1]) == str(len(labels) - 1) else "time"
+    return [{key: label} | row for label, row in zip(labels, rows, strict=True)]

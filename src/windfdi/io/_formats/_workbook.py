@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from windfdi.core._errors import WindfdiError
+from windfdi.io._formats._delimited import delimited_table
 from windfdi.io._formats._frames import simplified
 from windfdi.io._formats._header import HEAD_ROWS, find_header
 from windfdi.io._formats._quiet import quiet_on_failure
@@ -86,6 +87,13 @@ def _sheet_table(book: Any, title: str, report: Report, alone: bool) -> RawTable
     top = book.load_sheet(title, header_row=None, skip_rows=0, n_rows=HEAD_ROWS, dtypes="string")
     check_width(report.name, top.width)
     rows = [[cell or "" for cell in row] for row in top.to_polars().rows()]
+    if top.width == 1 and (top.visible == "visible" or alone) and _holds_lines(rows):
+        (cells,) = book.load_sheet(title, header_row=None, skip_rows=0, dtypes="string").to_polars()
+        text = "\n".join(cells.fill_null("")).encode() + b"\n"
+        try:
+            return delimited_table(lambda: iter([text]), report)
+        except NotARecordingError as reason:
+            return reason
     header = find_header(rows)
     if header is None or header.first_data_row >= top.total_height:
         return NotARecordingError(f"{report.name}: the sheet holds no table of readings. Give a header and rows.")
@@ -104,6 +112,11 @@ def _sheet_table(book: Any, title: str, report: Report, alone: bool) -> RawTable
     table.units, table.preamble = header.units, [";".join(row) for row in rows[: header.row]]
     table.whole_seconds = True
     return table
+
+
+def _holds_lines(rows: list[list[str]]) -> bool:
+    """Whether Excel opened a text table as one column, for want of its separator."""
+    return sum(bool(re.search(r"\d\W?[,;\t]\W{0,2}\d", cell)) for (cell,) in rows) > max(2, len(rows) / 2)
 
 
 def _with_one_mark(cells: pl.Series) -> pl.Series:

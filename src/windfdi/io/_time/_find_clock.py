@@ -34,11 +34,17 @@ _EXCEL_ORIGIN, _MATLAB_ORIGIN = -25_569 * DAY, -719_529 * DAY
 _LOGGING_STEPS = np.array(
     [0.01, 0.02, 0.04, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1200, 1800, 3600]
 )
+_DOTNET_ORIGIN = -719_162 * DAY
+_STORING = ("creat", "insert", "updat", "modif", "receiv", "ingest", "export", "import", "upload")
 _EPOCHS = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
 
 
 class AmbiguousDatesError(WindfdiError):
     """Dates that read as well day first as month first."""
+
+    def __init__(self, message: str, orders: dict[str, list[int]] | None = None) -> None:
+        super().__init__(message)
+        self.orders = orders or {}  # the days that each order makes
 
 
 def find_clock(table: RawTable, options: ReadOptions, chosen: dict[int, Unit | None], barred: set[int]) -> Clock:
@@ -69,6 +75,9 @@ def _clock_among(table: RawTable, candidates: dict[int, Unit | None], chosen: bo
     if calendar and (len(candidates) > 2 if chosen else candidates and set(candidates) <= set(calendar.columns)):
         return calendar
     clock = _best_clock(table, candidates)
+    if clock and not chosen and clock.description == "dates":  # whole stamps may stand beside them, under any name
+        finer = _unnamed_clock(table, barred | set(clock.columns))
+        clock = finer if finer and _distinct_times(table, finer) > 2 * _distinct_times(table, clock) else clock
     return clock if clock or chosen else calendar or _unnamed_clock(table, barred)
 
 
@@ -76,6 +85,10 @@ def _first_times(table: RawTable, clock: Clock) -> Array:
     first = table.sample.columns[clock.columns[0]]
     wall = clock.wall_times(table.sample, "," if decimal_evidence(first) == "," else ".")[0]
     return wall[~np.isnan(wall)]
+
+
+def _distinct_times(table: RawTable, clock: Clock) -> int:
+    return max(table.sample.columns[column].n_unique() for column in clock.columns)
 
 
 def _is_in_whole_seconds(table: RawTable, clock: Clock) -> bool:
@@ -90,10 +103,11 @@ def _named_like_time(table: RawTable, barred: set[int]) -> dict[int, Unit | None
     return {column: unit for column, unit in units.items() if unit is None or unit.base == "s"}
 
 
-def _preference(table: RawTable, column: int) -> tuple[bool, bool, int]:
-    """UTC before local time, and an interval's start before its end."""
+def _preference(table: RawTable, column: int) -> tuple[bool, bool, bool, int]:
+    """When it was measured before when it was stored, UTC before local time, and an interval's start before its end."""
     words, rank = set(split_words(table.headers[column])), understand(table.headers[column]).rank
-    return not words & {"utc", "gmt"}, bool(words & {"end", "off", "to", "local"}), rank
+    stored = any(word.startswith(_STORING) for word in words)
+    return stored, not words & {"utc", "gmt"}, bool(words & {"end", "off", "to", "local"}), rank
 
 
 def _form(cells: pl.Series) -> str | None:
@@ -128,6 +142,9 @@ def _best_clock(table: RawTable, candidates: dict[int, Unit | None]) -> Clock | 
             and _is_dotted_time(cells)
         )
         forms.setdefault("time of day" if dotted else _form(cells), []).append(column)
+    if len(stamps := forms.get("stamp", [])) > 1:  # one that hardly moves is an export's or an event's
+        most = max(table.sample.columns[column].n_unique() for column in stamps)
+        forms["stamp"] = [column for column in stamps if 2 * table.sample.columns[column].n_unique() >= most]
     stamp, day, hours, number = (forms.get(form, [None])[0] for form in ("stamp", "date", "time of day", "number"))
     counter = None if number is None else _number_clock(table, number, candidates[number])
     if stamp is not None:
@@ -151,9 +168,15 @@ def _best_clock(table: RawTable, candidates: dict[int, Unit | None]) -> Clock | 
                 else Clock("stamp", [day], True, "dates")
             )
     if hours is not None and (counter is None or not counter.timestamped):
-        days = [n for n, header in enumerate(table.headers) if names_part(header, ["day", "day of year"])]
-        return _calendar_clock(table, hours) or Clock("elapsed", [*days[:1], hours], False, "times without a date")
+        return _calendar_clock(table, hours) or _day_count_clock(table, hours)
     return counter
+
+
+def _day_count_clock(table: RawTable, hours: int) -> Clock:
+    if len(day := calendar_columns(table, ("year", "day of year"))) == 2:
+        return Clock("elapsed", [*day, hours], True, "a year, its day and a time of day")
+    days = [n for n, header in enumerate(table.headers) if names_part(header, ["day", "day of year"])]
+    return Clock("elapsed", [*days[:1], hours], False, "times without a date")
 
 
 def _is_dotted_time(cells: pl.Series) -> bool:
@@ -202,6 +225,8 @@ def _number_clock(table: RawTable, column: int, unit: Unit | None) -> Clock:
     values = any_numbers(table.sample.columns[column])
     values = np.unique(values[np.isfinite(values)])
     middle, step = float(np.median(values)), float(np.median(np.diff(values))) if len(values) > 1 else np.nan
+    if unit is None and 9e8 < middle / 1e7 + _DOTNET_ORIGIN < 3e9:  # as nanoseconds, these would all lie in 1990
+        return Clock("number", [column], True, ".NET ticks", 1e-7, _DOTNET_ORIGIN, rounding=1e-3)
     for word, scale in _EPOCHS.items():
         if 3e8 < middle * scale < 4.2e9 and (unit is None or unit.factor == scale):  # 1979 to 2103
             return Clock("number", [column], True, f"{word} since 1970", scale=scale)
@@ -275,7 +300,8 @@ def _date_order(table: RawTable, clock: Clock) -> str:
         choices = " or ".join(f"--date-order {order} ({_ORDER_WORDS[order]})" for order in orders)
         raise AmbiguousDatesError(
             f"{table.name}, column {shown(table.headers[clock.columns[0]])}: dates such as {shown(example)} "
-            f"can be read in more than one order, and no row settles it. Give {choices}."
+            f"can be read in more than one order, and no row settles it. Give {choices}.",
+            orders,
         )
     if len({tuple(days) for days in orders.values()}) > 1:
         table.report.note(f"No date proves its order. They were read {_ORDER_WORDS[order]}; --date-order changes that.")

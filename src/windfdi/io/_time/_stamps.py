@@ -47,10 +47,16 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d(?P<gap>[T ])\d\d:\d\d(?P<seconds>:\d\d(?:\.\
 _ELAPSED = (
     r"^(?:(?<days>\d+) days?,? )?(?<hour>\d+):(?<minute>\d\d)(?::(?<seconds>\d+(?:[.,]\d+)?))? *(?<half>[ap])?m?$"
 )
+# The day zero that a spreadsheet or a database puts before a time of day, or the end of an interval after it.
+_BESIDE_A_TIME = (
+    r"^(?:1899-12-3[01]|19(?:00|04|70)-01-01|(?:12\D3[01]|3[01]\D12)\D1899|0?[01]\D0?[01]\D1900)[T ]"
+    r"|(?: - | ?– ?)\d\d?:\d\d(?::\d\d)?$"
+)
 _OTHER_FORMS = {
     r" uhr$": "",
+    r"(gmt[-+]\d{4}) \(.*\)$": "${1}",  # JavaScript adds the zone's full name
     r"([-+]\d{4}) [a-z]{3,4}$": "${1}",  # +0100 CET, as Go writes it
-    r"(\d) (?:à|um|at|a las) (\d)": "${1} ${2}",
+    r"(\d) (?:à|um|at|@|a las) (\d)": "${1} ${2}",
     r"(\d) de (\p{L}+\.?) del? (\d)": "${1} ${2} ${3}",
     r"^\p{L}{2,10}\.?,? (\d\d?(?:[./]\d\d?[./]|\.? \p{L}{3,}\.? )\d\d)": "${1}",  # a weekday in any language
     r"[时時](\d\d?)分(\d\d?)秒": ":${1}:${2}",
@@ -191,7 +197,7 @@ def time_of_day_text(cells: pl.Series) -> pl.Series:
     """Hours, minutes and seconds as text, from text, a spreadsheet's fraction of a day, or a time with a dummy date."""
     if cells.dtype == pl.Duration:
         cells = cells.dt.total_milliseconds() / (DAY * 1000)
-    text = as_text(cells).str.strip_chars().str.replace(r"^(?:1899-12-3[01]|19(?:00|04|70)-01-01)[T ]", "")
+    text = as_text(cells).str.strip_chars().str.replace(_BESIDE_A_TIME, "")
     text = text.str.replace(r"^(\d\d)\.(\d\d)$", "${1}:${2}").str.replace(
         r"^(\d\d?)\.(\d\d)\.(\d\d)$", "${1}:${2}:${3}"
     )

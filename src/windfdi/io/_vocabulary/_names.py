@@ -62,8 +62,10 @@ def understand(header: str, unit_text: str = "", lettered: bool = False) -> Mean
     unit = find_unit(unit_text) or unit
     words = split_words(text) if lettered else _decoded(text)
     meaning = _by_whole_name(words, lettered)
-    if meaning is None and unit is None:
-        words, unit = _without_unit_word(words, lettered)
+    if meaning is None:
+        others, worded = _without_unit_word(words, lettered)
+        if unit is None or (worded and worded.base == unit.base and "rpm" not in words):  # the unit, said twice
+            words, unit = others, unit or worded
     meaning = meaning or _by_whole_name(words, lettered) or _by_ideas(ideas_of(words), unit)
     signal = parse_signal(meaning.name or "")
     if signal and signal.unit and unit:
