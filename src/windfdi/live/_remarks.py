@@ -17,7 +17,9 @@ class Remarks:
     def __init__(self, note: Callable[[str], None]) -> None:
         self._note = note
         self._said: set[str] = set()
-        self._trouble, self._trouble_due = "", 0.0
+        self._counts: list[str] = []
+        self._counts_due = self._reading_due = 0.0
+        self._reading_notes = 0
         self._plan: object = None
         self._turbines = 0
 
@@ -32,13 +34,16 @@ class Remarks:
             self._plan, self._turbines = session.plan, len(session.latest)
             self.once(f"Running {list_text(list(session.plan.methods))} on {list_text(session.plan.layout.signals)}.")
             if not monitor.early:
-                for text in session.notes():
+                for text in session.mismatches():
                     self.once(text)
         if session and not monitor.early and len(monitor.sorter.signals) > len(session.plan.layout.signals):
             added = [name for name in monitor.sorter.signals if name not in session.plan.layout.signals]
             self.once(f"Not in the first rows, so not checked: {list_text(added)}. A new start would take them in.")
-        if time.monotonic() >= self._trouble_due:
+        if (now := time.monotonic()) >= self._counts_due:
             self._count(monitor)
+        if session and now >= self._reading_due:
+            self._reading_due = now + COUNT_PERIOD
+            self._tell_reading(monitor.parser.notes)
 
     def closing(self, monitor: Monitor, *, must_have_checked: bool) -> None:
         """Say what was and was not checked: silence on standard output must not pass for a clean bill of health."""
@@ -58,14 +63,23 @@ class Remarks:
         else:
             self._note(f"{rows}. Nothing could be checked yet.")
 
+    def _tell_reading(self, notes: list[str]) -> None:
+        """A guessed unit or a key that is not read must not wait for the end, which may be months away."""
+        if len(notes) != self._reading_notes:  # and not whenever a count in one of them grows
+            self._reading_notes = len(notes)
+            for text in notes:
+                self.once(text)
+
     def _count(self, monitor: Monitor) -> None:
-        trouble = monitor.trouble()
-        if trouble != self._trouble:
-            self._trouble, self._trouble_due = trouble, time.monotonic() + COUNT_PERIOD
-            self._note(trouble)
+        counts = [monitor.trouble(), *(monitor.session.lateness() if monitor.session else ())]
+        for text in counts:
+            if text and text not in self._counts:
+                self._counts_due = time.monotonic() + COUNT_PERIOD
+                self._note(text)
+        self._counts = counts
 
 
 def _outcome(session: Session) -> Outcome:
     now = max(session.latest.values(), default=0.0)
     accounts = [Account(name, turbine, method.log) for name, turbine, method in session.running()]
-    return Outcome("", session.plan.layout, (now, now), 0, accounts, session.plan.left_out, session.notes())
+    return Outcome("", session.plan.layout, (now, now), 0, accounts, session.plan.left_out, session.mismatches())

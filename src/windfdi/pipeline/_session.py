@@ -14,7 +14,7 @@ from windfdi.core._finding import Finding
 from windfdi.core._panel import Panel
 from windfdi.core._recording import Layout, Recording, Track
 from windfdi.core._types import Tree
-from windfdi.core._wording import list_text
+from windfdi.core._wording import count_text, list_text
 from windfdi.io._archive import unusable
 from windfdi.io._model import Model
 from windfdi.io._trees import check_alike, copy_tree
@@ -92,6 +92,15 @@ class Session:
         return [case.finding for case in merge(self.claims(), self.plan.layout, now)]
 
     def notes(self) -> list[str]:
+        return self.mismatches() + self.lateness()
+
+    def lateness(self) -> list[str]:
+        if not self._aligner.missed:
+            return []
+        rows = count_text(self._aligner.missed, "row")
+        return [f"{rows} came too late for the comparison between turbines. Only the other methods checked those."]
+
+    def mismatches(self) -> list[str]:
         """Where the turbines and signals are not those that the model, or the farm's methods, began with."""
         notes = self.plan.model_notes(list(self.latest))
         outsiders = [str(turbine) for turbine in self.latest if turbine not in self._aligner.turbines]
