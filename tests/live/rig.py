@@ -155,7 +155,7 @@ class Watch:
 def standing(events: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
     """The findings as the last event of each id leaves them."""
     last = {event["id"]: event for event in events if event["component"] != "data_feed"}
-    return comparable(event for event in last.values() if "merged_into" not in event)
+    return comparable(event for event in last.values() if not _void(event))
 
 
 def comparable(findings: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -164,6 +164,10 @@ def comparable(findings: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
 
 
 def ids_opened(events: Sequence[dict[str, Any]]) -> set[str]:
-    """Every id that was opened and not merged into another."""
+    """Every id that was opened, and neither merged into another nor withdrawn."""
     opened = {event["id"] for event in events if event["event"] == "opened"}
-    return opened - {event["id"] for event in events if "merged_into" in event}
+    return opened - {event["id"] for event in events if _void(event)}
+
+
+def _void(event: dict[str, Any]) -> bool:
+    return "merged_into" in event or "withdrawn" in event
