@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import toys
 from live.rig import comparable, ids_opened, standing
-from live.streams import batches, csv_lines, diagnosed, flickering, json_lines, watch
+from live.streams import CrashError, batches, csv_lines, diagnosed, flickering, json_lines, watch
 
 import windfdi
 from windfdi.io._limits import MAX_LINE_BYTES
@@ -60,6 +60,15 @@ def test_bad_rows_are_counted_and_change_nothing():
     assert any("2 malformed rows, 1 late row, 1 repeated row, 1 stray row" in note for note in said.notes)
 
 
+def test_a_clock_that_is_wild_for_many_rows_does_not_end_the_watch():
+    recording = toys.farm(start=1.4e9, step=600.0)
+    lines = csv_lines(recording)
+    wild = [line.replace(b"2014", b"2099", 1) for line in lines[2:90:3]]
+    said = watch(batches(lines[:200] + wild + lines[200:], 7), BOTH)
+    assert standing(said.events) == comparable(diagnosed(recording, BOTH)) != []
+    assert any("30 stray rows" in note for note in said.notes)
+
+
 def test_a_real_gap_loses_no_row():
     track = toys.levels(raised=(100, 200))
     track.time[100:] += 5000
@@ -80,6 +89,68 @@ def test_a_turbine_that_falls_silent_is_reported_and_so_is_its_return():
     assert (silent["event"], silent["turbine"], silent["onset"], silent["end"]) == ("silent", "C", 250, None)
     assert (resumed["event"], resumed["id"]) == ("resumed", silent["id"])
     assert 300 <= resumed["end"] <= 302
+
+
+def arriving(recording, delay):
+    """The recording's lines, as they come if `delay(time, turbine)` holds each up."""
+    header, *rows = csv_lines(recording)
+    keys = ((float(time), turbine.decode()) for time, turbine, *_ in (row.split(b",") for row in rows))
+    return [
+        header,
+        *(row for _, row in sorted((key[0] + delay(*key), row) for key, row in zip(keys, rows, strict=True))),
+    ]
+
+
+def test_a_turbine_that_lags_is_not_silent_until_it_stops():
+    recording = toys.farm()
+    recording.tracks["C"] = recording.tracks["C"].rows(0, 300)
+    events = watch(batches(arriving(recording, lambda _, turbine: 40 * (turbine == "C")), 3)).events
+    assert [(e["event"], e["onset"]) for e in events if e["component"] == "data_feed"] == [("silent", 299)]
+
+
+@pytest.mark.parametrize(
+    "delay",
+    [lambda _, turbine: 60 * (turbine == "B"), lambda time, turbine: 100 - time % 100 + "ABC".index(turbine)],
+    ids=["one lags", "in bursts"],
+)
+def test_the_farm_learns_to_wait_for_rows_that_come_late(delay):
+    tracks = {name: toys.levels(2500, (2230, 2260) if name == "B" else None, seed=n) for n, name in enumerate("ABC")}
+    recording = windfdi.Recording(tracks)
+    lines = arriving(recording, lambda time, turbine: delay(time, turbine) * (time >= 600))
+    said = watch(batches(lines, 25), [toys.OddOneOut])
+    assert standing(said.events) == comparable(diagnosed(recording, [toys.OddOneOut])) != []
+    late = [int(note.split()[0]) for note in said.notes if "too late for the comparison" in note]
+    assert 0 < late[-1] <= 200
+
+
+def test_the_farm_does_not_wait_long_for_good_after_one_outage():
+    tracks = {name: toys.levels(2100, (2000, 2100) if name == "B" else None, seed=n) for n, name in enumerate("ABCD")}
+    recording = windfdi.Recording(tracks | {"D": tracks["D"].rows(0, 1950)})
+    lines = arriving(recording, lambda time, turbine: 800 - time if turbine == "D" and 600 < time < 800 else 0)
+    events = watch([*batches(lines, 40), CrashError()], [toys.OddOneOut]).events
+    assert [finding["detected"] for finding in standing(events)] == [2000]
+
+
+@pytest.mark.parametrize("again", [True, False])
+def test_a_finding_that_a_new_turbine_undoes_keeps_its_id_or_is_withdrawn(again):
+    class Early(toys.OddOneOut):
+        def update(self, chunk):
+            self.log.check("level")
+            if again or len(chunk.turbines) == 1:
+                self.log.open("level", "bias", 10 * len(chunk.turbines), turbine="A")
+
+    lines = csv_lines(windfdi.Recording({"A": toys.levels(), "B": toys.levels().rows(100)}))
+    opened, last = watch(batches(lines, 50), [Early]).events
+    assert (opened["detected"], last["id"]) == (10, opened["id"])
+    assert (last["event"], last["detected"], "withdrawn" in last) == (
+        ("changed", 20, False) if again else ("ended", 10, True)
+    )
+
+
+def test_how_the_rows_are_read_is_told_while_it_runs():
+    lines = json_lines(toys.farm())
+    lines[500:] = [line.replace(b"}", b', "power": 1}') for line in lines[500:]]
+    assert any("not read: 'power'" in note for note in watch([b"".join(lines), CrashError()]).notes)
 
 
 @pytest.mark.parametrize(("first_row", "compared"), [(50, True), (700, False)])

@@ -4,6 +4,7 @@ import shutil
 import signal
 import socket
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import toys
@@ -11,8 +12,9 @@ from live.rig import Peer, comparable, free_port, ids_opened, standing, wait_unt
 from live.streams import TOY_OPTIONS, batches, csv_lines, diagnosed, flickering, json_lines
 
 from windfdi import WindfdiError
-from windfdi.live._broker import parse_address
+from windfdi.live._broker import parse_address, publishing_address
 from windfdi.live._mqtt import MqttFeed
+from windfdi.live._publisher import MqttPublisher
 
 PASSWORD = "correct-horse-7"
 
@@ -81,6 +83,76 @@ def test_the_topic_names_the_turbine_and_a_quiet_feed_is_reported(start_broker, 
     watch.wait_until(lambda: any(event["event"] == "silent" and event["onset"] == 399 for event in watch.events))
     assert [(finding["turbine"], finding["end"]) for finding in standing(watch.events)] == [("T9", 200)]
     logger.close()
+
+
+def test_a_retained_message_comes_once_and_topics_that_name_no_turbine_are_noted(start_broker):
+    broker, notes = start_broker(), []
+    logger, address = Peer(broker), parse_address(broker.url("farm/#"), "--mqtt")
+    logger.client.publish("farm/T1", "header", 1, retain=True).wait_for_publish()
+    for expected in ([b"header", b"row"], [b"row"]):
+        feed = MqttFeed(address, "tester", notes.append, patient=False)
+        notes.clear()
+        messages = []
+        wait_until(lambda feed=feed, messages=messages: messages.extend(feed.receive(0.05)) or notes)
+        logger.send(["row"], "farm/T2")
+        messages += receive(feed, len(expected) - len(messages))
+        assert [message.rows for message in messages] == expected
+        assert any("write a +" in note for note in notes) == (len(expected) == 2)
+        feed.acknowledge()
+        feed.close(forget=False)
+    logger.close()
+
+
+def test_events_wait_in_order_through_an_outage_which_is_noted(start_broker):
+    broker, notes = start_broker(), []
+    reader = Peer(broker, "events")
+    publisher = MqttPublisher(parse_address(broker.url("events"), "--publish"), notes.append, patient=False)
+    broker.stop()
+    wait_until(lambda: not publisher._client.is_connected())
+    events = [{"id": number} for number in range(70_000)]  # more than MQTT has message ids
+    for event in events:
+        publisher.publish(event)
+    assert publisher.unconfirmed() == events
+    assert len(notes) == 1 and "Events are kept" in notes[0]
+    broker.start()
+    wait_until(lambda: publisher._client.is_connected() and not publisher.keep_sending())
+    wait_until(lambda: len(reader.received) >= 100)
+    assert reader.received[:100] == events[:100]
+    publisher.close()
+    reader.close()
+
+
+def test_events_that_the_broker_throws_away_are_noted(start_broker, tmp_path):
+    (tmp_path / "rights").write_text("topic read events\n")
+    broker, notes = start_broker("allow_anonymous true", f"acl_file {tmp_path}/rights"), []
+    publisher = MqttPublisher(parse_address(broker.url("events"), "--publish"), notes.append, patient=False)
+    for number in range(3):
+        publisher.publish({"id": number})
+    wait_until(publisher.keep_sending)
+    publisher.close()
+    assert len(notes) == 1 and "refuses events on events: Not authorized" in notes[0]
+
+
+def test_events_reach_an_older_broker():
+    pytest.importorskip("paho.mqtt")
+    with socket.create_server(("127.0.0.1", 0)) as server, ThreadPoolExecutor(1) as pool:
+        address = parse_address(f"mqtt://127.0.0.1:{server.getsockname()[1]}/events", "--publish")
+        starting = pool.submit(MqttPublisher, address, print, patient=False)
+        for version, answer in ((5, b"\x20\x02\x00\x01"), (4, b"\x20\x02\x00\x00")):
+            with server.accept()[0] as link:
+                assert link.recv(1000).partition(b"MQTT")[2][0] == version
+                link.sendall(answer)
+                if version == 4:
+                    starting.result().publish({"id": 7})
+                    assert link.recv(1000).endswith(b'{"id": 7}')
+        starting.result().close()
+
+
+def test_events_may_not_go_to_the_topic_of_the_rows():
+    source = parse_address("mqtt://127.0.0.1/rows", "--mqtt")
+    with pytest.raises(WindfdiError, match="rows come from"):
+        publishing_address("rows", source)
+    assert publishing_address("mqtt://127.0.0.1:1884/rows", source).port == 1884
 
 
 @pytest.fixture
@@ -152,6 +224,8 @@ def test_no_broker_at_the_first_start_is_an_error():
         (f"mqtt://ann:/{PASSWORD}#@127.0.0.1/rows", "WINDFDI_MQTT_PASSWORD"),
         (f"http://127.0.0.1/{PASSWORD}", "not a broker's URL"),
         ("mqtt://127.0.0.1:99999/rows", "not a broker's URL"),
+        ("mqtt://127..1/rows", "not a broker's URL"),
+        ("mqtt://127.0.0.1/a/+#", "whole last level"),
         ("mqtt://127.0.0.1/a/#/b", "whole last level"),
     ],
 )

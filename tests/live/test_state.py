@@ -60,6 +60,46 @@ def test_a_torn_journal_loses_only_its_torn_end(state):
     assert said.notes[-1].startswith("1,200 rows")
 
 
+def test_a_journal_that_is_damaged_in_the_middle_is_left_alone(state, monkeypatch):
+    monkeypatch.setattr("windfdi.live._watcher.CHECKPOINT_PERIOD", (1e9, 1e9))
+    lines = csv_lines(toys.farm())
+    watch([b"".join(lines[:100])], state=state)
+    watch([*batches(lines[100:110], 1), CrashError()], state=state)
+    journal = Path(f"{state}.journal")
+    good = journal.read_bytes()
+    for place in range(0, len(good) - 100, 7):
+        journal.write_bytes(damaged := good[:place] + bytes([good[place] ^ 64]) + good[place + 1 :])
+        with pytest.raises(windfdi.WindfdiError, match="journal is damaged"):
+            watch([], state=state)
+        assert journal.read_bytes() == damaged
+    journal.unlink()
+    assert len(standing(watch([b"".join(lines)], state=state).events)) == 1
+
+
+def test_a_turbine_that_was_silent_at_a_crash_is_reported_back(state, monkeypatch):
+    monkeypatch.setattr("windfdi.live._watcher.CHECKPOINT_PERIOD", (1e9, 1e9))
+    lines = csv_lines(toys.farm())
+    before = [*lines[:751], *(line for line in lines[751:901] if b",C," not in line)]
+    events = watch([*batches(before, 9), CrashError()], state=state).events
+    events += watch(batches(lines[901:], 9), state=state).events
+    silent, resumed = (event for event in events if event["component"] == "data_feed")
+    assert (silent["event"], resumed["event"], resumed["id"]) == ("silent", "resumed", silent["id"])
+
+
+def test_a_stop_in_the_middle_of_a_moment_leaves_no_finding_behind(state):
+    header, *rows = csv_lines(toys.farm())
+
+    # Without C's row, the median lies between A and the faulty B, and A too seems odd.
+    class Either(toys.OddOneOut):
+        def judge(self, time, excess, turbine=None):
+            super().judge(time, abs(excess), turbine)
+
+    events = watch([b"".join([header, *rows[:452]])], [Either], state).events
+    assert {event["turbine"] for event in events} == {"A", "B"}
+    events += watch([b"".join(rows[452:])], [Either], state).events
+    assert standing(events) == comparable(diagnosed(toys.farm(), [Either]))
+
+
 def test_sigkill_then_sigterm(state, start_watch):
     lines = csv_lines(toys.farm())
     first = start_watch(*TOY_OPTIONS, "--state", state)

@@ -69,7 +69,7 @@ def watch(
         # A monitor that has run before must come back up even while its broker is down.
         patient, publisher = bool(saved and saved.has_rows), None
         if target:
-            from windfdi.live._mqtt import MqttPublisher
+            from windfdi.live._publisher import MqttPublisher
 
             publisher = MqttPublisher(target, _note, patient=patient)
             stack.callback(publisher.close)
@@ -99,9 +99,10 @@ def _open_feed(source: Any, target: Any, client_id: str, stack: ExitStack, *, pa
         if sys.stdin.isatty():
             _note("Waiting for rows on standard input: CSV with its header first, or JSON Lines. Ctrl-C stops.")
         return StreamFeed(sys.stdin.fileno())
+    from windfdi.live._broker import own_topic
     from windfdi.live._mqtt import MqttFeed
 
-    feed = MqttFeed(source, client_id, _note, patient=patient, ignore=target and target.topic)
+    feed = MqttFeed(source, client_id, _note, patient=patient, ignore=own_topic(target, source))
     stack.callback(feed.close, forget=not lasting)
     return feed
 

@@ -13,10 +13,14 @@ from windfdi.core._errors import WindfdiError, import_extra
 PASSWORD_VARIABLE = "WINDFDI_MQTT_PASSWORD"
 USER_VARIABLE = "WINDFDI_MQTT_USERNAME"
 KEEPALIVE = 120  # s; the first rows may have to wait for kernels to compile
+LONGEST_PAUSE = 5.0  # s between attempts to connect
+GREETING = 10.0  # s that a broker gets to answer
+UNSUPPORTED_VERSION = 132  # the reason code with which a broker refuses MQTT 5
 
 # Not urlsplit, for which a topic's '#' starts a fragment.
 _URL = re.compile(
-    r"(?P<scheme>mqtts?)://(?:(?P<user>[^/:@]+)@)?(?P<host>[\w.-]+|\[[0-9a-fA-F:.]+\])(?::(?P<port>\d{1,5}))?"
+    r"(?P<scheme>mqtts?)://(?:(?P<user>[^/:@]+)@)?"
+    r"(?P<host>[\w-]{1,63}(?:\.[\w-]{1,63})*\.?|\[[0-9a-fA-F:.]+\])(?::(?P<port>\d{1,5}))?"
     r"(?:/(?P<topic>[^\0]*))?"
 )
 _FORM = "mqtt://[USER@]HOST[:PORT]/TOPIC, or mqtts:// for TLS"
@@ -47,7 +51,7 @@ def parse_address(url: str, option: str, ca_file: Path | None = None) -> Address
         raise WindfdiError(f"{option}: this is not a broker's URL. Write it as {_FORM}.")
     tls, topic = parts["scheme"] == "mqtts", unquote(parts["topic"] or "#")
     levels = topic.split("/")
-    if "#" in levels[:-1] or any(level not in "+#" and re.search("[+#\0]", level) for level in levels):
+    if "#" in levels[:-1] or any(level not in ("+", "#") and re.search("[+#\0]", level) for level in levels):
         raise WindfdiError(f"{option}: in a topic, + must be a whole level, and # the whole last level.")
     user = unquote(parts["user"]) if parts["user"] else os.environ.get(USER_VARIABLE)
     return Address(parts["host"].strip("[]"), int(parts["port"] or (8883 if tls else 1883)), topic, tls, user, ca_file)
@@ -63,7 +67,15 @@ def publishing_address(target: str, source: Address | None, ca_file: Path | None
         address = replace(source, topic=target)
     if not address.topic or re.search("[+#]", address.topic):
         raise WindfdiError("--publish: name one topic, without + or #.")
+    if source and own_topic(address, source) == source.topic:
+        raise WindfdiError("--publish: this is the topic that the rows come from. Name another for the events.")
     return address
+
+
+def own_topic(target: Address | None, source: Address) -> str | None:
+    """The topic on which our own events may come back among the rows."""
+    same_name = target is not None and target.topic == source.topic
+    return None if target is None or (same_name and str(target) != str(source)) else target.topic
 
 
 def paho() -> Any:
@@ -74,7 +86,9 @@ def make_client(address: Address, **settings: Any) -> Any:
     mqtt = paho()
     client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2, **settings)
     if address.user:
-        client.username_pw_set(address.user, os.environ.get(PASSWORD_VARIABLE))
+        # As bytes: paho would fail on one that is not UTF-8, with a part of it in the message.
+        password = os.environ.get(PASSWORD_VARIABLE)
+        client.username_pw_set(address.user, password and os.fsencode(password))
     elif os.environ.get(PASSWORD_VARIABLE):
         raise WindfdiError(
             f"{PASSWORD_VARIABLE} is set, but no user is: write USER@ in the URL, or set {USER_VARIABLE}."
@@ -87,14 +101,15 @@ def make_client(address: Address, **settings: Any) -> Any:
     return client
 
 
-def unreachable(address: Address, error: OSError) -> WindfdiError:
+def unreachable(address: Address, error: OSError | None = None) -> WindfdiError:
     if isinstance(error, ssl.SSLCertVerificationError):
         return WindfdiError(
             f"{address}: the broker's certificate is not trusted: {error.verify_message}. Check the host's name, and "
             "give --ca-file if your own authority signed it."
         )
+    why = (error.strerror or error) if error else "it closed the connection, or does not answer"
     return WindfdiError(
-        f"{address}: cannot reach the broker: {error.strerror or error}. Check that it runs there, and whether it "
+        f"{address}: cannot reach the broker: {why}. Check that it runs there, and whether it "
         "speaks mqtt:// or mqtts:// on that port."
     )
 

@@ -1,7 +1,7 @@
 """What has arrived since the last checkpoint, so that a row is safe long before the next one is due.
 
 The file is a run of entries: kind, length, checksum and bytes. A crash can only tear the last entry, and reading
-stops there.
+stops there. A bad entry with good ones after it is damage.
 """
 
 import os
@@ -24,6 +24,10 @@ class Entry(IntEnum):
     MESSAGE = 2  # a topic, a zero byte, and rows
     BATCH = 3  # the messages since the last such entry were diagnosed together
     DELIVERED = 4  # every event so far has reached its readers
+    SILENCE = 5  # JSON: events on silent turbines, which the rows alone would not bring back, and who is silent now
+
+
+_END_OF_BATCH = _HEAD.pack(Entry.BATCH, 0, zlib.crc32(b"", Entry.BATCH))
 
 
 class Journal:
@@ -57,6 +61,12 @@ class Journal:
                 elif found:
                     self.size += _HEAD.size + length
                     yield Entry(kind), content
+            stream.seek(good)
+            if _END_OF_BATCH in stream.read():
+                raise WindfdiError(
+                    f"{self.path}: this journal is damaged at byte {good:,}. It was left as it is. Delete it to carry "
+                    "on from the last checkpoint, and send the rows since then again if you can."
+                )
         if found:
             with self._writing():
                 self._file.truncate(good)

@@ -1,4 +1,4 @@
-"""Messages in, events out. No clock and no files, so the same batches always give the same events."""
+"""Messages in, events out. No timers and no files, so the same batches give the same events in a replay."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field

@@ -1,6 +1,5 @@
-"""Rows from an MQTT broker, and events to one, both at QoS 1."""
+"""Rows from an MQTT broker, at QoS 1."""
 
-import json
 import socket
 import ssl
 import time
@@ -10,18 +9,24 @@ from functools import lru_cache
 from typing import Any
 
 from windfdi.core._errors import WindfdiError
-from windfdi.live._broker import KEEPALIVE, Address, make_client, paho, refused, unreachable
-from windfdi.live._events import Event
+from windfdi.live._broker import (
+    GREETING,
+    KEEPALIVE,
+    LONGEST_PAUSE,
+    UNSUPPORTED_VERSION,
+    Address,
+    make_client,
+    paho,
+    refused,
+    unreachable,
+)
 from windfdi.live._feed import MAX_MESSAGE_BYTES, Message
 
 SESSION_LIFE = 7 * 86_400  # s for which the broker keeps our subscription and queue while we are away
 # MQTT 5 lets a client say how many messages may await its acknowledgement. Mosquitto otherwise allows 20, queues
 # 1,000 more and drops the rest, which a tenth of a second's pause would do to a fast farm.
 WINDOW = 65_535
-LONGEST_PAUSE = 5.0  # s between attempts to connect
-GREETING = 10.0  # s that a broker gets to answer
 MOST_AT_ONCE = 2_000  # messages
-_UNSUPPORTED_VERSION = 132
 _DENIED = (134, 135, 138, 140)  # reason codes that waiting will not mend
 
 
@@ -42,6 +47,7 @@ class MqttFeed:
         self._arrived: list[Message] = []
         self._owed: list[int] = []  # the ids of messages not yet acknowledged
         self._bytes = 0
+        self._first_topic: str | None = ""  # of those that name no turbine; None once a second has been noted
         self._refusal: Any = None
         self._linked = self._subscribed = self._was_subscribed = self._told_down = False
         self._retry_at, self._pause, self._answer_by = 0.0, 0.1, 0.0
@@ -112,8 +118,8 @@ class MqttFeed:
         self._linked = self._subscribed = False
         refusal, self._refusal = self._refusal, None
         if refusal is None:
-            self._wait(unreachable(self._address, OSError("it closed the connection, or does not answer")))
-        elif refusal.value == _UNSUPPORTED_VERSION and self._version_5:
+            self._wait(unreachable(self._address))
+        elif refusal.value == UNSUPPORTED_VERSION and self._version_5:
             self._client = self._new_client(version_5=False)
         else:
             self._wait(refused(self._address, refusal), fatal=refusal.value in _DENIED)
@@ -132,7 +138,12 @@ class MqttFeed:
             return
         if self._was_subscribed and not flags.session_present:
             self._note(f"{self._address}: the broker has lost our session, and any rows that it held. Make it persist.")
-        client.subscribe(self._address.topic, qos=1)
+        if self._version_5:
+            # A retained row is the newest. Sent again on each connection, it could pass the rows that wait for us.
+            options = paho().SubscribeOptions
+            client.subscribe(self._address.topic, options=options(qos=1, retainHandling=options.RETAIN_SEND_IF_NEW_SUB))
+        else:
+            client.subscribe(self._address.topic, qos=1)
 
     def _granted(self, _: Any, __: Any, ___: int, reasons: list[Any], ____: Any) -> None:
         if reasons[0].is_failure:
@@ -161,69 +172,17 @@ class MqttFeed:
         # A lasting session also keeps the subscriptions of earlier runs.
         if topic == self._ignore or not paho().topic_matches_sub(wanted, topic):
             return None
-        return "/".join(
-            level for level, pattern in zip(topic.split("/"), wanted.split("/"), strict=False) if pattern == "+"
-        )
-
-
-class MqttPublisher:
-    """Sends events from paho's own thread, which reconnects and resends until the broker confirms each."""
-
-    def __init__(self, address: Address, note: Callable[[str], None], *, patient: bool) -> None:
-        self._address, self._note = address, note
-        self._sent: dict[int, Event] = {}
-        self._confirmed: list[int] = []  # appended to by paho's thread
-        self._answers: list[Any] = []
-        self._client = make_client(address)
-        self._client.on_publish = lambda _, __, message_id, *___: self._confirmed.append(message_id)
-        self._client.on_connect = self._connected
-        self._client.reconnect_delay_set(1, int(LONGEST_PAUSE))
-        try:
-            self._client.connect(address.host, address.port, KEEPALIVE)
-        except OSError as error:
-            if not patient or isinstance(error, ssl.SSLCertVerificationError):
-                raise unreachable(address, error) from error
-            note(f"{unreachable(address, error)} Events are kept until it answers.")
-            self._client.connect_async(address.host, address.port, KEEPALIVE)
-            self._client.loop_start()
-        else:
-            self._client.loop_start()
-            self._await_greeting(patient)
-
-    def publish(self, event: Event) -> None:
-        self._sent[self._client.publish(self._address.topic, json.dumps(event), qos=1).mid] = event
-
-    def unconfirmed(self) -> list[Event]:
-        while self._confirmed:
-            self._sent.pop(self._confirmed.pop(), None)
-        return list(self._sent.values())
-
-    def flush(self, timeout: float = LONGEST_PAUSE) -> None:
-        if not _until(lambda: not self.unconfirmed(), timeout):
-            self._note(f"{self._address}: the broker has not confirmed the last {len(self._sent):,} events.")
-
-    def close(self) -> None:
-        self._client.disconnect()
-        self._client.loop_stop()
-
-    def _connected(self, _: Any, __: Any, ___: Any, reason: Any, ____: Any) -> None:
-        self._answers[:] = [reason]
-
-    def _await_greeting(self, patient: bool) -> None:
-        answered = _until(lambda: bool(self._answers), GREETING)
-        if answered and self._answers[0].is_failure:
-            self.close()
-            raise refused(self._address, self._answers[0])
-        if not answered and not patient:
-            self.close()
-            raise unreachable(self._address, OSError("it does not answer"))
-
-
-def _until(done: Callable[[], bool], timeout: float) -> bool:
-    deadline = time.monotonic() + timeout
-    while not done() and time.monotonic() < deadline:
-        time.sleep(0.01)
-    return done()
+        levels = zip(topic.split("/"), wanted.split("/"), strict=False)
+        turbine = "/".join(level for level, pattern in levels if pattern == "+")
+        if not turbine and self._first_topic is not None:
+            self._first_topic = self._first_topic or topic
+            if topic != self._first_topic:
+                self._note(
+                    f"Rows come from {self._first_topic} and {topic}. Those that name no turbine are taken as one "
+                    "turbine's. If the topic names it, write a + for that level."
+                )
+                self._first_topic = None
+        return turbine
 
 
 def _properties(packet: str, **values: int) -> Any:

@@ -1,6 +1,7 @@
 """Rows in the order of their arrival become a rising track for each turbine."""
 
 import math
+import time as clock
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
@@ -15,6 +16,8 @@ from windfdi.io._rows import Rows
 # One row with a wild date would make every later row late. So a row this many steps ahead waits for its turbine's
 # next row to bear it out.
 LEAP_STEPS = 20
+# A logger's clock may be wild for many rows. A leap from the past to over a day after today is never borne out.
+FUTURE_SECONDS = 86_400
 MOST_HELD = 100_000  # rows kept while no turbine has shown its rate
 TURBINE, TIME, SIGNALS = 0, 1, 2  # where things lie in a block, whose columns are the data's rows
 _ODD, _SURPLUS = -1, -2  # for a row without a name among rows with names, or the reverse; for one turbine too many
@@ -146,7 +149,11 @@ class Sorter:
     ) -> None:
         latest, leap = float(self._latest[code]), LEAP_STEPS * self._step
         leaper, leapt_to, kept = None, math.nan, []
+        today = clock.time() if self._timestamped else math.inf
         for row, time in enumerate(times.tolist()):
+            if -math.inf < latest < today < time - FUTURE_SECONDS - leap:
+                self.skipped["stray"] += 1
+                continue
             if time <= latest or time == leapt_to:
                 self.skipped["repeated" if time in (latest, leapt_to) else "late"] += 1
                 continue

@@ -1,9 +1,11 @@
 """The loop of `watch`. A row is journalled, then acknowledged, then diagnosed; a restart replays the journal."""
 
 import gc
+import json
 import secrets
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Protocol
 
 from windfdi.core._errors import WindfdiError
@@ -30,6 +32,9 @@ JOURNAL_BYTES = 256 << 20
 
 class Publisher(Protocol):
     def publish(self, event: Event) -> None: ...
+
+    def keep_sending(self) -> bool:
+        """Return whether every event has been confirmed."""
 
     def unconfirmed(self) -> list[Event]: ...
 
@@ -61,23 +66,38 @@ class Watcher:
     def recover(self, publisher: Publisher | None = None) -> None:
         """Redo what a crash undid, and repeat the events that may not have gone out."""
         self._publisher = publisher
-        if self._state is None:
-            return
+        if self._state:
+            with self._stored_values():
+                self._replay(self._state)
+
+    def _replay(self, state: StateFile) -> None:
         events, self._unsent, batch = self._unsent, [], []
-        for kind, content in self._state.pending():
+        for kind, content in state.pending():
             if kind is Entry.MESSAGE:
                 batch.append(_from_journal(content))
             elif kind is Entry.BATCH:
                 events += self._take_again(batch)
                 batch = []
+            elif kind is Entry.SILENCE:
+                told = json.loads(content)
+                self._silence.restore(told)
+                events += told["events"]
             else:
                 events = []
         self._emit([*events, *self._take_again(batch)])
+        if self.monitor.session:
+            self._silence.carry_on(self.monitor.session.latest)
         self._checkpoint()
 
     def run(self, feed: Feed) -> None:
-        try:
+        with self._stored_values():
             self._run(feed)
+
+    @contextmanager
+    def _stored_values(self) -> Iterator[None]:
+        """Names the state file when our own code fails on it. Users need to see their own methods' errors."""
+        try:
+            yield
         except Exception as error:
             ours = all(isinstance(spec, str) and spec in BUILT_IN for spec in self.monitor.task.methods or ())
             if ours and self._state and self._state.saved and not isinstance(error, WindfdiError | MemoryError):
@@ -90,9 +110,12 @@ class Watcher:
                 self._journal(Entry.BATCH)
                 self._emit(self._take(batch, feed))
             if session := self.monitor.session:
-                self._emit(self._silence.news(session.latest, session.plan.layout, self._waited))
+                if events := self._silence.news(session.latest, session.plan.layout, self._waited):
+                    self._journal(Entry.SILENCE, [json.dumps(self._silence.snapshot() | {"events": events}).encode()])
+                    self._emit(events)
                 self._settle_memory()
             self._remarks.running(self.monitor)
+            self._follow_delivery()
             self._keep_state()
         self._finish(feed)
 
@@ -164,12 +187,14 @@ class Watcher:
             if self._publisher:
                 self._publisher.publish(event)
 
+    def _follow_delivery(self) -> None:
+        if self._undelivered and (self._publisher is None or self._publisher.keep_sending()):
+            self._journal(Entry.DELIVERED)
+            self._undelivered = False
+
     def _keep_state(self) -> None:
         if self._state is None:
             return
-        if self._undelivered and not (self._publisher and self._publisher.unconfirmed()):
-            self._journal(Entry.DELIVERED)
-            self._undelivered = False
         self._state.settle()
         size, began = self._state.journal.size, time.monotonic()
         # The first checkpoint of a session is the slowest, so it comes at once, while the start holds all else up too.
