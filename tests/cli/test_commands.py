@@ -191,3 +191,27 @@ def test_a_mistaken_call_names_the_mend(call, mend):
 def test_a_setting_is_read_as_python_or_json_writes_it(text, value):
     (method,) = chosen_methods([LEVEL[1]], [f"limit={text}"])
     assert (method.limit, type(method.limit)) == (value, type(value))
+
+
+def test_a_method_file_is_named_so_that_any_folder_finds_it(tmp_path, monkeypatch):
+    from windfdi.cli._options import chosen_methods
+
+    monkeypatch.chdir(tmp_path)
+    assert chosen_methods(["mine.py:Mine", "fleet"]) == [f"{tmp_path.resolve() / 'mine.py'}:Mine", "fleet"]
+
+
+def test_a_study_does_not_resume_once_its_wind_file_has_changed(command, tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    wind, scenario = tmp_path / "wind.csv", tmp_path / "measured.toml"
+    wind.write_text("0,8\n20,9\n")
+    scenario.write_text('plant = "benchmark"\nduration = 20\n[wind]\nfile = "wind.csv"')
+    study = ("evaluate", scenario, "--method", "sensor-checks", "--runs", 1, "--jobs", 1)
+    for edited in (False, True):
+        with monkeypatch.context() as patched:
+            patched.setattr("windfdi.evaluation._study._try", interrupt)
+            assert "Interrupted" in command(*study).err
+        if edited:
+            wind.write_text("0,18\n20,19\n")
+        assert ("Resumed" in command(*study).err) != edited

@@ -73,16 +73,23 @@ def chosen_methods(names: Sequence[str] | None, options: Sequence[str] | None = 
     """The --method names, each with those --option settings that it knows."""
     from windfdi.pipeline._resolve import options_of, resolve
 
+    names = [_from_anywhere(name) for name in names or ()]
     if not options:
-        return list(names or ())
+        return list(names)
     settings = dict(_setting(option) for option in options)
-    methods = [resolve(name, settings) for name in names or ()]
+    methods = [resolve(name, settings) for name in names]
     known = [key for method in methods for key in options_of(method)]
     for key in settings:
         if key not in known:
             hint = suggest(key, known) if known else "Name a --method that has settings."
             raise WindfdiError(f"No chosen method has a setting '{key}'. {hint}")
     return list(methods)
+
+
+def _from_anywhere(name: str) -> str:
+    """FILE.py:CLASS with the file's whole path, since a cluster's workers have other working folders."""
+    file, _, class_name = name.rpartition(":")
+    return f"{Path(file).resolve()}:{class_name}" if file.endswith(".py") else name
 
 
 def _setting(option: str) -> tuple[str, Any]:

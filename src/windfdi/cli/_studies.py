@@ -54,7 +54,7 @@ def evaluate(
     study = Study(loaded, methods, runs, seed, spread, shuffle, bool(report), false_alarms)
     settings = (replace(study, methods=()), method, option, accommodate)
     own_code = [file for name in method or () if (file := Path(name.rpartition(":")[0])).is_file()]
-    with _workers(jobs, cluster, settings, own_code) as workers:
+    with _workers(jobs, cluster, settings, [*own_code, *loaded.files()]) as workers:
         if accommodate:
             _show_accommodation(study, workers, as_json, report)
             return

@@ -78,5 +78,9 @@ class Scenario(Section):
         """Each fault `factor` times as far from health, where it has a size."""
         raise NotImplementedError
 
+    def files(self) -> list[Path]:
+        """The further files that a run reads."""
+        return []
+
     def healthy(self) -> Self:
         return self.model_copy(update={"faults": ()})

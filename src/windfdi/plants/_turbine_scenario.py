@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, ClassVar, Self
 
 import numpy as np
@@ -70,6 +71,9 @@ class TurbineScenario(Scenario):
     shift: float = Field(default=100, ge=0)  # the furthest that `shuffled` moves a fault, in s
 
     kinds: ClassVar[Kinds]
+
+    def files(self) -> list[Path]:
+        return [Path(name) for name in (self.wind.file, self.rotor_table) if name]
 
     @property
     def turbine(self) -> Turbine:
