@@ -1,4 +1,5 @@
 import json
+import logging
 import os
 import signal
 import subprocess
@@ -6,10 +7,12 @@ import sys
 import threading
 import time
 from contextlib import ExitStack
+from functools import partial
 
 import pytest
 from toys import farm
 
+from windfdi import WindfdiError
 from windfdi.evaluation._journal import Journal
 from windfdi.evaluation._standings import _percent_text
 from windfdi.evaluation._workers import Workers
@@ -71,7 +74,7 @@ def test_an_interrupted_study_does_only_what_is_left():
     assert calls[7:] == [0, 1, 2, 3, 4, 5]
 
 
-def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(command, study, tmp_path, request):
+def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(command, study, tmp_path, request, caplog):
     distributed = pytest.importorskip("distributed")
     contact = tmp_path / "scheduler.json"
     dask = [sys.executable, "-m", "dask"]
@@ -84,7 +87,7 @@ def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(command, stu
             stack.callback(process.kill)
             return process
 
-        start("scheduler", "--port", "0")
+        scheduler = start("scheduler", "--port", "0")
         for _ in range(2):
             start("worker", "--nthreads", "1", "--no-nanny", "--local-directory", str(tmp_path))
         client = stack.enter_context(distributed.Client(scheduler_file=str(contact), timeout=90, set_as_default=False))
@@ -115,6 +118,13 @@ def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(command, stu
         diagnose = ("diagnose", *data, "--model", tmp_path / "far.wfdi", "--json")
         far, near = (json.loads(command(*diagnose, *where).out) for where in (("--cluster", address), ()))
         assert far == near and far["findings"]
+
+        client.close()
+        logging.getLogger("distributed").addHandler(caplog.handler)
+        stack.callback(logging.getLogger("distributed").removeHandler, caplog.handler)
+        with pytest.raises(WindfdiError, match="stopped working"), Workers(cluster=address) as workers:
+            workers.map(partial(os.kill, scheduler.pid), [signal.SIGKILL])
+        assert "Traceback" not in caplog.text
 
 
 def test_acting_on_findings_is_shown_beside_not_acting(command, study):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import logging
 import multiprocessing
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -55,8 +56,8 @@ class Workers:
                         process.terminate()
             self._pool.shutdown(cancel_futures=True)
         if self._client:
-            self._client.close()
-        self._pool = self._client = None
+            self._disconnect()
+        self._pool = None
 
     def map(self, function: Callable[[Item], Result], items: Iterable[Item], description: str = "") -> list[Result]:
         """The results, in the order of the items."""
@@ -121,8 +122,18 @@ class Workers:
         try:
             self._client.wait_for_workers(1, timeout=_WORKER_WAIT_SECONDS)
         except TimeoutError as error:
+            self._disconnect()
             raise WindfdiError(f"{self.cluster} has no workers. Start some with `dask worker ADDRESS`.") from error
         return self._client
+
+    def _disconnect(self) -> None:
+        """If the scheduler has gone, Dask logs a traceback as it stops trying to reach it, which buries our message."""
+        log = logging.getLogger("distributed.client")
+        was_disabled, log.disabled = log.disabled, True
+        try:
+            self._client.close()
+        finally:
+            log.disabled, self._client = was_disabled, None
 
 
 def _start_worker() -> None:
