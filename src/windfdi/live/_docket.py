@@ -9,7 +9,7 @@ from itertools import zip_longest
 from operator import itemgetter
 
 from windfdi.core._recording import Layout
-from windfdi.pipeline._merge import _SLACK_STEPS, Case, Claim, merge
+from windfdi.pipeline._merge import SLACK_STEPS, Case, Claim, merge
 
 _ESTIMATE_PERIOD = 1.0  # seconds of data between two looks at a lasting finding's estimates
 
@@ -51,7 +51,7 @@ class Docket:
 
     def _merge(self, stirred: set[int], layout: Layout, now: float) -> list[Case]:
         """Merge again as long as a case that has changed reaches shelved ones, which may change in turn."""
-        slack = _SLACK_STEPS * layout.step if math.isfinite(layout.step) else 0.0
+        slack = SLACK_STEPS * layout.step if math.isfinite(layout.step) else 0.0
         while True:
             cases, count = merge(self._claims, layout, now), len(self._claims)
             groups = [_group(case.claims) for case in cases]

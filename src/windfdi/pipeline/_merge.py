@@ -18,7 +18,7 @@ _DEAD = ("stuck", "out_of_range")
 # How long a slow statistic may take to settle after its cause has gone: a week of 10-minute rows.
 _SETTLING_STEPS = 1000
 # How far two methods' estimates of one moment may differ.
-_SLACK_STEPS = 5
+SLACK_STEPS = 5
 _RANK = {name: rank for rank, name in enumerate(BUILT_IN)}
 
 
@@ -73,7 +73,7 @@ def _with_common_causes(cases: list[Case]) -> list[Case]:
 
 def _same_fault(claim: Claim, earlier: Claim, step: float, now: float) -> bool:
     new, old = claim.alarm, earlier.alarm
-    slack = _SLACK_STEPS * step
+    slack = SLACK_STEPS * step
     if new.component != old.component:
         # `new` lists the other as an alternative. That one explains it only if it was there when `new` was raised.
         raised_during = old.onset - slack <= new.detected <= _end(old) + slack
