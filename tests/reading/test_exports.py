@@ -1,7 +1,9 @@
 """What particular loggers, historians and tools write, against the clean twin."""
 
 import json
+import warnings
 
+import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
@@ -10,7 +12,7 @@ from reading.samples import START, assert_is, farm, noted, saved
 
 from windfdi.core._errors import WindfdiError
 from windfdi.io._labels import read_labels
-from windfdi.io._read import read
+from windfdi.io._read import open_sources, read
 
 FARM = farm(rows=30)
 ONE = farm(rows=30, turbines=("T01",)).drop("turbine")
@@ -55,8 +57,30 @@ def test_numbers_that_tell_like_columns_apart_are_kept():
 
 
 def test_a_unit_in_the_name_and_in_a_row_below(tmp_path):
-    header = "time,wind_speed,Power_kW_Avg,rotor_speed,generator_speed,Ambient_temp_C\n," + ",".join(UNITS.values())
+    header = "time,wind_speed,Power_kW_Avg,rotor_speed,generator_speed,Ambient_temp_degC\n," + ",".join(UNITS.values())
     assert_is(read(saved(tmp_path, f"{header}\n{rows_of(ONE)}")), ONE)
+
+
+@pytest.mark.parametrize("form", ["Current {} Avg", "Current {} Avg (A)", "Current {} RMS"])
+def test_a_phase_before_a_statistic_is_no_unit(form):
+    track = read({"time": [0, 1], **{form.format(phase): [n, n] for n, phase in enumerate("ABC", 1)}}).track
+    assert [track[f"stator_current_l{n}"][0] for n in (1, 2, 3)] == [1, 2, 3]
+
+
+def test_a_status_may_be_a_word_for_a_gap():
+    assert read(ONE.with_columns(status=pl.lit("Shutdown"))).track["status_stopped"].min() == 1
+
+
+def test_a_signalling_nan_is_a_gap():
+    power = np.array([0x7FF0_0000_0000_0001, 0, 0], np.uint64).view(np.float64)
+    with warnings.catch_warnings(action="error"):
+        assert str(read({"time": [0, 1, 2], "Power (kW)": power}).track["power"]) == "[nan  0.  0.]"
+
+
+def test_a_stray_cell_far_to_the_right_costs_one_column(tmp_path):
+    rows = [["time", "pitch"], [0, 1], [1, 2, *[None] * 5000, "check this"]]
+    (source,) = open_sources([workbook(tmp_path / "a.xlsx", {"a": rows})])
+    assert len(source.parts[0].decoder.columns) == 3 and source.load().track["pitch"].tolist() == [1, 2]
 
 
 def test_turbines_signals_and_statistics_in_three_rows(tmp_path):

@@ -16,7 +16,7 @@ MISSING = frozenset(
     | {"1.#qnan", "-1.#ind", "1.#inf", "-1.#inf", "1.#qnan0", "-1.#qnan0", "-1.#ind00", "1.#inf00", "-1.#inf00"}
     # What process historians write in place of a reading.
     | {"bad", "bad input", "i/o timeout", "comm fail", "not connect", "pt created", "scan off", "invalid"}
-    | {"shutdown", "configure", "no sample", "no result", "over range", "under range", "out of serv", "arc off-line"}
+    | {"shutdown", "configure", "no sample", "no result", "out of serv", "arc off-line"}
     | {"[-11059] no good data for calculation", "calc failed", "intf shut", "n.v.", "n.d.", "n/d"}
     | {"n. a.", "n. v.", "k. a.", "nd", "nv", "s/d", "kein wert", "keine daten", "sin datos", "pas de données"}
 )

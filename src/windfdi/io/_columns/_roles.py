@@ -19,10 +19,10 @@ from windfdi.io._columns._wide import split_by_title, split_by_turbine
 from windfdi.io._map import Entry
 from windfdi.io._numbers import any_numbers, count_numbers, parse_numbers
 from windfdi.io._table import RawTable
-from windfdi.io._text import as_name, loosely, shown
+from windfdi.io._text import as_name, as_text, loosely, shown
 from windfdi.io._time._calendar import names_part
 from windfdi.io._vocabulary._names import DOUBTFUL, STATISTICS, TURBINE_TAG, Meaning, understand
-from windfdi.io._vocabulary._status import SHARES
+from windfdi.io._vocabulary._status import SHARES, state_of
 from windfdi.io._vocabulary._units import find_unit, says_nothing
 from windfdi.io._vocabulary._words import ideas_of, split_unit, split_words
 
@@ -91,10 +91,10 @@ def _titles(table: RawTable) -> list[str]:
 
 
 def _meanings(table: RawTable, headers: Mapping[int, str], glossary: Glossary) -> dict[int, Meaning]:
-    spellings = {"".join(split_words(split_unit(header)[0])) for header in headers.values()}
+    spellings = set(map(_spelling, headers.values()))
     meanings = {}
     for position, header in headers.items():
-        spelt = "".join(split_words(split_unit(header)[0]))
+        spelt = _spelling(header)
         lettered = all(spelt[:-1] + letter in spellings for letter in ("abc" if spelt[-1:] in "abc" else "uvw"))
         unit = table.units[position]
         code = re.fullmatch(r"(?is)(.*?)(?:[ _](avg|min|max|std))?", header)
@@ -111,6 +111,12 @@ def _meanings(table: RawTable, headers: Mapping[int, str], glossary: Glossary) -
             table.report.note(f"The unit {shown(unit)} of {shown(header)} is not known, and was passed over.")
         meanings[position] = meaning
     return meanings
+
+
+def _spelling(header: str) -> str:
+    """A header's letters without its unit and its statistic, so that a phase's letter comes last."""
+    words = split_words(split_unit(header)[0])
+    return "".join(word for word in words if word != "rms" and " ".join(ideas_of([word])) not in STATISTICS)
 
 
 def _is_outdoor_temperature(header: str, cells: pl.Series) -> bool:
@@ -139,7 +145,9 @@ def _assign_role(
     if entry and entry.signal in ("ignore", "time", "turbine"):
         column.basis = MAPPED
     elif meaning.name == "status":
-        column.role = "status" if texts > numbers else "signal"
+        # 'Shutdown' is a gap among readings, and a state here.
+        worded = texts > numbers or (not numbers and any(map(state_of, as_text(cells).drop_nulls().unique())))
+        column.role = "status" if worded else "signal"
     elif parse_signal(meaning.name or "") and (numbers >= texts or _is_surely_a_reading(meaning)):
         column.role = "signal"
     elif texts > numbers:

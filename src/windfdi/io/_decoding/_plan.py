@@ -63,7 +63,7 @@ def _check_one_table(table: RawTable, columns: Sequence[Column]) -> None:
 
 def _times_its_neighbour(column: Column, columns: Sequence[Column]) -> bool:
     """A trend's export gives each signal its own times, as in 'Power Time' beside 'Power Value'."""
-    subject = re.fullmatch(r"(.+?)\W*(?:timestamp|time|zeit)", loosely(column.header))
+    subject = re.fullmatch(r"(.+?)\W*(?:timestamp|time|zeit)", loosely(column.header[:200]))
     beside = columns[column.position + 1 : column.position + 2]
     return bool(subject and beside and beside[0].role == "signal" and loosely(beside[0].header).startswith(subject[1]))
 

@@ -27,6 +27,8 @@ def simplified(cells: pl.Series) -> pl.Series:
             .select(pl.when(pl.first().to_physical().is_between(low, high)).then(pl.first()))
             .to_series()
         )
+    if kind.is_float():
+        return cells.fill_nan(None) if cells.is_nan().any() else cells  # NumPy warns of a damaged file's signalling NaN
     if kind.is_numeric() or kind.is_temporal() or kind in (pl.String, pl.Boolean):
         return cells
     if kind in (pl.Categorical, pl.Enum, pl.Null):

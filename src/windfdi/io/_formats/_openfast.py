@@ -57,6 +57,6 @@ def _decode(cursor: _Cursor, report: Report) -> RawTable:
     packed = cursor.take("<f8" if form == _UNPACKED else "<i2", rows * channels).reshape(rows, channels)
     time = first + second * np.arange(rows) if packed_time is None else (packed_time - second) / first
     values = ((packed[:, n].astype(np.float64) - offsets[n]) / slopes[n] for n in range(channels))
-    table = frame_table(report, names, [pl.Series(column) for column in (time, *values)])
+    table = frame_table(report, names, [pl.Series(column, nan_to_null=True) for column in (time, *values)])
     table.units = units
     return table

@@ -100,16 +100,22 @@ def _sheet_table(book: Any, title: str, report: Report, alone: bool) -> RawTable
     if top.visible != "visible" and not alone:
         return NotARecordingError(f"{report.name}: the sheet is hidden, and is read only if --sheet names it. ")
     body = book.load_sheet(title, header_row=None, skip_rows=header.first_data_row, schema_sample_rows=None)
-    columns = [simplified(column) for column in body.to_polars()]
-    for position, cells in enumerate(columns[: len(header.names)]):
+    # A stray cell far to the right brings thousands of empty columns.
+    used = [
+        (name, unit, simplified(cells))
+        for name, unit, cells in zip(header.names, header.units, body.to_polars(), strict=True)
+        if name or cells.null_count() < len(cells)
+    ]
+    names, units, columns = map(list, zip(*used, strict=True))
+    for position, cells in enumerate(columns):
         if cells.dtype == pl.String:
             columns[position] = cells = _with_one_kind_of_date(_with_one_mark(cells), report)
         # Merged cells hold their value in the first row only. Empty rows at the end are no such thing.
         merged = cells.head(HEAD_ROWS).is_null() & columns[-1].head(HEAD_ROWS).is_not_null()
-        if understand(header.names[position]).name in KEYS and merged.sum() > 0.4 * len(merged):
+        if understand(names[position]).name in KEYS and merged.sum() > 0.4 * len(merged):
             columns[position] = cells.forward_fill()
-    table = frame_table(report, header.names, columns, header.first_data_row + 1)
-    table.units, table.preamble = header.units, [";".join(row) for row in rows[: header.row]]
+    table = frame_table(report, names, columns, header.first_data_row + 1)
+    table.units, table.preamble = units, [";".join(row) for row in rows[: header.row]]
     table.whole_seconds = True
     return table
 

@@ -64,7 +64,9 @@ def understand(header: str, unit_text: str = "", lettered: bool = False) -> Mean
     meaning = _by_whole_name(words, lettered)
     if meaning is None:
         others, worded = _without_unit_word(words, lettered)
-        if unit is None or (worded and worded.base == unit.base and "rpm" not in words):  # the unit, said twice
+        # Beside a stated unit, a single letter is a phase or a blade, and a longer word may say the unit again.
+        again = unit and worded and worded.base == unit.base and all(len(w) > 1 for w in {*words} - {*others})
+        if unit is None or (again and "rpm" not in words):
             words, unit = others, unit or worded
     meaning = meaning or _by_whole_name(words, lettered) or _by_ideas(ideas_of(words), unit)
     signal = parse_signal(meaning.name or "")
