@@ -51,6 +51,12 @@ def test_nor_in_a_wide_table(form):
     assert_is(read(pl.DataFrame({"time": ONE["time"], **wide})), frame)
 
 
+@pytest.mark.parametrize("form", ["{name}, Average ({unit})", "{name} (avg,{unit})"])
+def test_a_comma_in_a_name_without_quotes_shifts_no_column(tmp_path, form):
+    names = [form.format(name=name, unit=unit) for name, unit in UNITS.items()]
+    assert_is(read(saved(tmp_path, ",".join(["time", *names]) + "\n" + rows_of(ONE))), ONE)
+
+
 def test_numbers_that_tell_like_columns_apart_are_kept():
     frame = ONE.select("time", **{f"Pitch ({n})": pl.col("wind_speed") + n for n in (1, 2, 3)})
     assert read(frame).layout.signals == ("pitch_1", "pitch_2", "pitch_3")

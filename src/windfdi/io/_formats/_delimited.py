@@ -12,7 +12,7 @@ import polars as pl
 
 from windfdi.core._errors import WindfdiError
 from windfdi.io._formats._header import HEAD_ROWS, Header, find_header, is_value, stated_turbine
-from windfdi.io._formats._spaced import with_whole_names
+from windfdi.io._formats._split_names import with_whole_names
 from windfdi.io._table import SAMPLE_ROWS, Block, NotARecordingError, RawTable, Report, check_width
 from windfdi.io._text import shown
 
@@ -138,7 +138,7 @@ def sniff(lines: Sequence[str], name: str) -> tuple[Dialect, Header] | None:
             continue
         rows = [split_line(line, separator) for line in lines]
         check_width(name, max(map(len, rows), default=0))
-        rows = with_whole_names(rows, lines) if separator == SPACES else rows
+        rows = with_whole_names(rows, lines, separator)
         if header := find_header(rows):
             below = sorted(len(row) for row in rows[header.first_data_row :] if row)
             usual = below[len(below) // 2] if below else len(header.names)

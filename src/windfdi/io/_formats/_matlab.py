@@ -98,7 +98,7 @@ def _with_time(vectors: list[Vector], variables: Mapping[str, Any], report: Repo
 
 
 def _rises_evenly(values: np.ndarray) -> bool:
-    if values.dtype.kind not in "fiu" or len(values) < 2:
+    if values.dtype.kind not in "fiu" or len(values) < 2 or not np.isfinite(values).all():
         return False
     steps = np.diff(values.astype(float))
     return bool(steps.min() > 0 and steps.max() < 1.01 * steps.min())

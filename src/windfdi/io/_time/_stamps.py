@@ -49,12 +49,12 @@ _ELAPSED = (
 )
 # The day zero that a spreadsheet or a database puts before a time of day, or the end of an interval after it.
 _BESIDE_A_TIME = (
-    r"^(?:1899-12-3[01]|19(?:00|04|70)-01-01|(?:12\D3[01]|3[01]\D12)\D1899|0?[01]\D0?[01]\D1900)[T ]"
-    r"|(?: - | ?– ?)\d\d?:\d\d(?::\d\d)?$"
+    r"^(?:1899-12-3[01]|19(?:00|04|70)-01-01|(?:12.3[01]|3[01].12).1899|0?[01][-/.]0?[01][-/.]1900)[T ]"
+    r"|(?: - | ?– ?)[0-9:]{4,8}$"
 )
 _OTHER_FORMS = {
     r" uhr$": "",
-    r"(gmt[-+]\d{4}) \(.*\)$": "${1}",  # JavaScript adds the zone's full name
+    r"(gmt[-+][0-9]{4}) \(.*\)$": "${1}",  # JavaScript adds the zone's full name
     r"([-+]\d{4}) [a-z]{3,4}$": "${1}",  # +0100 CET, as Go writes it
     r"(\d) (?:à|um|at|@|a las) (\d)": "${1} ${2}",
     r"(\d) de (\p{L}+\.?) del? (\d)": "${1} ${2} ${3}",
