@@ -87,6 +87,8 @@ def test_stored_dfig_scenario():
         (FAULT.replace("size = 1\n", ""), "'size' is missing"),
         (FAULT.replace("size", "sise"), "'faults' no. 1: there is no key 'sise'. Did you mean 'size'"),
         (FAULT.replace("start = 2", "start = 12"), "the run ends at 10 s"),
+        (FAULT.replace("size = 1", "size = true"), "'size': true or false means nothing here"),
+        (HEAD + "[parameters]\nradius = true", "'parameters': true or false"),
         (FAULT + "end = 1", "Put 'end' after 'start'"),
         (FAULT + "damping = 1", "'damping' does not apply"),
         (FAULT + "turbine = 1", "'turbine' does not apply"),

@@ -5,10 +5,10 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Annotated, Literal, Self, TypeVar
+from typing import Annotated, Literal, Self, TypeVar, get_args, get_origin
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
 from windfdi.core._truth import Run
 
@@ -27,6 +27,16 @@ class Section(BaseModel):
     """A table of a scenario file. An unknown key is an error, because it is usually a typing mistake."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _check_flag(cls, value: object, info: ValidationInfo) -> object:
+        """Pydantic would read `size = true` as 1."""
+        kind = cls.model_fields[str(info.field_name)].annotation
+        given = value.values() if isinstance(value, dict) and get_origin(kind) is dict else [value]
+        if any(isinstance(item, bool) for item in given) and bool not in (kind, *get_args(kind)):
+            raise ValueError("true or false means nothing here. Write the value itself")
+        return value
 
 
 class Fault(Section):
