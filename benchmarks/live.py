@@ -173,22 +173,28 @@ def mqtt(folder: Path) -> None:
         broker.stop()
 
 
-def a_day(frame: pl.DataFrame) -> Iterator[bytes]:
-    """An hour at a time: the first hour of a run, forwards and backwards by turns, so that the signals join up."""
-    hour = frame.head(3600 * RATE)
+def a_day(run: pl.DataFrame, turbines: int, rate: int) -> Iterator[bytes]:
+    """An hour at a time: an hour of a run, forwards and backwards by turns, so that the signals join up."""
+    hours = [run.slice(37 * turbine, 3600 * RATE).gather_every(RATE // rate) for turbine in range(turbines)]
     for number in range(24):
-        times = (pl.int_range(len(hour)) + number * len(hour)) / RATE
-        rows = (hour.reverse() if number % 2 else hour).with_columns(time=times)
+        times = number * 3600 + pl.int_range(3600 * rate) / rate
+        parts = [
+            (hour.reverse() if number % 2 else hour).with_columns(time=times, turbine=pl.lit(f"T{turbine:02}"))
+            for turbine, hour in enumerate(hours)
+        ]
+        rows = pl.concat(parts).sort("time", maintain_order=True)
         yield rows.write_csv(include_header=number == 0, float_precision=4).encode()
 
 
 def memory(folder: Path) -> None:
-    watch, sizes = Watch("--state", folder / "state"), []
-    for rows in a_day(load_scenario("benchmark").healthy().run(1).recording.to_frame()):
-        watch.send(rows)
-        sizes.append(usage(watch)[1])
-    watch.end()
-    print("A day of one turbine at 100 Hz:", ", ".join(f"{sizes[h - 1]:.0f} MB after {h} h" for h in (1, 6, 12, 24)))
+    run = load_scenario("benchmark").healthy().run(1).recording.to_frame()
+    for title, turbines, rate in (("one turbine at 100 Hz", 1, RATE), ("100 turbines at 1 Hz", TURBINES, 1)):
+        watch, sizes = Watch("--state", folder / title), []
+        for rows in a_day(run, turbines, rate):
+            watch.send(rows)
+            sizes.append(usage(watch)[1])
+        watch.end()
+        print(f"A day of {title}:", ", ".join(f"{sizes[h - 1]:.0f} MB after {h} h" for h in (1, 6, 12, 24)))
 
 
 if __name__ == "__main__":
