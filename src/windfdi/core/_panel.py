@@ -15,7 +15,7 @@ class Panel:
         self.turbines = tuple(tracks if turbines is None else turbines)
         self._tracks = {column: tracks[name] for column, name in enumerate(self.turbines) if name in tracks}
         times = [track.time for track in self._tracks.values()] or [np.empty(0)]
-        first = times[0].tobytes()  # on a live feed's few rows, bytes compare ten times as fast as arrays
+        first = times[0].tobytes()  # on a live feed's few rows, bytes compare faster than arrays
         self._aligned = all(time.tobytes() == first for time in times[1:])
         self.time: Array = times[0] if self._aligned else np.unique(np.concatenate(times))
         self._signals: dict[str, Array] = {}

@@ -58,7 +58,7 @@ class Plan:
         if new := [t or "one without a name" for t in turbines if self._known_as(t) not in self.model.turbines]:
             known = list_text([turbine or "one without a name" for turbine in self.model.turbines])
             if len(new) == len(turbines):
-                return [f"The model was not used: the turbines that it knows are {known}, not {list_text(new)}."]
+                return [f"The model knows none of these turbines: it knows {known}, not {list_text(new)}."]
             notes.append(f"Not in the model, so checked without one: {list_text(new)}. The model knows {known}.")
         if missing := [signal for signal in self.model.signals if signal not in self.layout.signals]:
             notes.append(f"In the model but not in the data, so not checked: {list_text(missing)}.")
